@@ -1,0 +1,189 @@
+"""The result of a simulation."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from html import escape
+from importlib.metadata import version
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Protocol
+
+import numpy as np
+
+from matrix_ref.model import Model, ModelError
+from matrix_ref.model.checks import FloatArray, IntArray, whole
+from matrix_ref.model.draws import YearDraws
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+    from .simulation.rules import Rules
+
+__all__ = ["Run"]
+
+VERSION = version("popibm")
+
+
+class Records(Protocol):
+    """What a run kept about individuals. Each table is None if it was not kept."""
+
+    def histories(self) -> "pd.DataFrame | None": ...
+
+    def living(self) -> "pd.DataFrame | None": ...
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Run:
+    """Counts from a simulation, with all that is needed to check it and to repeat it.
+
+    Attributes:
+        model: What was simulated.
+        counts: Integers, (replicates, steps + 1, stages).
+        capacity: The K that each replicate met, (replicates, steps + 1). Infinite if there is none.
+        seed, engine, version: With the model and the start, these fix every replicate.
+        first_replicate: The number of the replicate in `counts[0]`.
+        class_counts: With `Aging` or `Quality`, counts by the stages of `model.expanded()`.
+        removed: Those taken by each of `model.cuts` (the quotas, then the ceiling), as
+            (replicates, steps, cuts, stages of `model.expanded()`). None if there are no cuts.
+        draws: The luck of the years.
+        founders: The table of individuals that the run started from, if it did.
+        rules: The user's own rules. They are code, so a loaded run has only `rule_text`.
+        rule_text: The source of each rule, by its role: survival, fertility, inherit or update.
+        records: What `histories` and `living` read.
+    """
+
+    model: Model
+    counts: IntArray
+    capacity: FloatArray
+    seed: int
+    engine: str = "individuals"
+    version: str = VERSION
+    first_replicate: int = 0
+    class_counts: IntArray | None = None
+    removed: IntArray | None = None
+    draws: YearDraws = field(default_factory=YearDraws)
+    founders: "pd.DataFrame | None" = None
+    rules: "Rules | None" = None
+    rule_text: Mapping[str, str] = field(default_factory=dict)
+    records: Records | None = None
+
+    @property
+    def replicates(self) -> int:
+        return self.counts.shape[0]
+
+    @property
+    def steps(self) -> int:
+        return self.counts.shape[1] - 1
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return self.model.stages
+
+    @property
+    def initial(self) -> IntArray:
+        """The start, by stage."""
+        return self.counts[0, 0]
+
+    @cached_property
+    def totals(self) -> IntArray:
+        """Population size, (replicates, steps + 1)."""
+        return np.einsum("rts->rt", self.counts)
+
+    def expanded(self) -> "Run":
+        """The counts of this run with a stage for each class of age and quality."""
+        if self.class_counts is None:
+            return self
+        return replace(
+            self, model=self.model.expanded(), counts=self.class_counts, class_counts=None, records=None
+        )
+
+    def to_frame(self) -> "pd.DataFrame":
+        """The counts as a tidy table: replicate, step, stage, count."""
+        import pandas as pd
+
+        replicate, step, stage = np.indices(self.counts.shape, dtype=np.int32).reshape(3, -1)
+        return pd.DataFrame(
+            {
+                "replicate": replicate.astype(np.int64) + self.first_replicate,
+                "step": step,
+                "stage": pd.Categorical.from_codes(stage, list(self.stages)),
+                "count": self.counts.ravel(),
+            }
+        )
+
+    def summary(self) -> "pd.DataFrame":
+        """Population size at each step over all replicates, the extinct included, and the share extinct."""
+        import pandas as pd
+
+        low, median, high = np.quantile(self.totals, [0.025, 0.5, 0.975], axis=0)
+        columns = {
+            "mean": self.totals.mean(axis=0),
+            "sd": self.totals.std(axis=0, ddof=1) if self.replicates > 1 else np.nan,
+            "2.5%": low,
+            "median": median,
+            "97.5%": high,
+            "extinct": (self.totals == 0).mean(axis=0),
+        }
+        return pd.DataFrame(columns).rename_axis("step")
+
+    def histories(self) -> "pd.DataFrame":
+        """One row for everyone who was ever counted. It needs `simulate(..., histories=True)`.
+
+        Columns: replicate, id, mother, born and died (the first census at which it is present, and
+        absent), cause, first_stage, stage and age (at its last census), offspring (counted at a
+        census), and quality if the model has types.
+        """
+        table = None if self.records is None else self.records.histories()
+        if table is None:
+            raise ModelError("This run kept no histories. Pass histories=True to simulate, or use replay.")
+        return table
+
+    def living(self, step: int | None = None) -> "pd.DataFrame":
+        """Those alive at one of the steps kept by `simulate(..., living=...)`, or at all of them.
+
+        Columns: replicate, step, id, stage, age, then quality and traits if there are any.
+        """
+        table = None if self.records is None else self.records.living()
+        if table is None:
+            raise ModelError("This run did not list the living. Pass living=[steps] to simulate.")
+        if step is None:
+            return table
+        step = whole(step, "step", high=self.steps)
+        chosen = table[table["step"] == step].reset_index(drop=True)
+        if len(chosen) != self.totals[:, step].sum():
+            raise ModelError(f"This run did not list the living at step {step}. Pass living=[{step}].")
+        return chosen
+
+    def replay(self, replicate: int, *, rules: "Rules | None" = None, **options: Any) -> "Run":
+        """Simulate one replicate again, with histories unless the count engine made it.
+
+        `options` go to `simulate`, as in `living="all"`. A loaded run needs its `rules` again.
+        """
+        from .simulation.replay import replay
+
+        return replay(self, replicate, rules or self.rules, options)
+
+    def plot(self, *, ax: "Axes | None" = None, **options: Any) -> "Axes":
+        """Population size over time beside theory. See `ibm.plot.trajectories`."""
+        from .report.run_figures import trajectories
+
+        return trajectories(self, ax=ax, **options)
+
+    def save(self, folder: str | PathLike[str], *, csv: bool = False, overwrite: bool = False) -> None:
+        """Write a folder that `ibm.load` opens: Parquet tables, a manifest, and CSV copies on request."""
+        from .studies.storage import save_run
+
+        save_run(self, folder, csv=csv, overwrite=overwrite)
+
+    def __repr__(self) -> str:
+        final = self.totals[:, -1]
+        return (
+            f"Run of {self.model.life_cycle.name or f'{len(self.stages)} stages'}: {self.replicates:,} "
+            f"replicates of {self.steps:,} steps, seed {self.seed}, engine {self.engine}\n"
+            f"From {self.initial.sum():,} to a mean of {final.mean():,.1f}; {np.mean(final == 0):.1%} extinct"
+        )
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(max_rows=10, float_format="{:,.4g}".format)
+        return f"<pre>{escape(repr(self))}</pre>{table}"

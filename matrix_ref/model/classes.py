@@ -1,0 +1,159 @@
+"""Classes of stage, age and quality, within which all individuals have the same rates."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .checks import ROUNDING, FloatArray, IntArray, ModelError
+from .differences import Aging, Quality
+from .life_cycle import LifeCycle
+from .shares import largest_remainder, settled_shares
+from .stages import by_stage
+
+MAX_CLASSES = 4000
+_AGELESS = Aging()
+_ALIKE = Quality(frequencies=[1])
+
+
+@dataclass(frozen=True, eq=False)
+class Classes:
+    """The classes of a model with `Aging` or `Quality`. Each array has one entry for each class.
+
+    Only the ages that a stage can have get a class. `age` stops at `oldest`, beyond which rates no
+    longer change. Classes are in order of stage, then age, then quality.
+    """
+
+    cycle: LifeCycle
+    aging: Aging | None
+    types: Quality | None
+    stage: IntArray
+    age: IntArray
+    quality: IntArray
+    oldest: int
+
+    @classmethod
+    def of(cls, cycles: Sequence[LifeCycle], aging: Aging | None, types: Quality | None) -> "Classes":
+        """The classes that any of these life cycles can fill. The first is the typical one."""
+        youngest = oldest = cycles[0].newborn_age
+        if aging is not None:
+            if aging.max_age is not None and aging.max_age < youngest:
+                raise ModelError(f"max_age is {aging.max_age}, but newborns are counted at age {youngest}.")
+            changes = max(len(aging.survival) - 1, len(aging.fertility) - 1, aging.min_breeding_age, youngest)
+            oldest = changes if aging.max_age is None else aging.max_age
+        lumped = aging is None or aging.max_age is None
+        stage, age = np.nonzero(_possible_ages(cycles, oldest - youngest + 1, lumped).T)
+        count = len((types or _ALIKE).frequencies)
+        if len(stage) * count > MAX_CLASSES:
+            raise ModelError(
+                f"Stages, ages and quality types make {len(stage) * count:,} classes, but the limit is "
+                f"{MAX_CLASSES:,}. Use fewer ages or types, or write the rates as rules."
+            )
+        quality = np.tile(np.arange(count), len(stage))
+        return cls(
+            cycles[0], aging, types, stage.repeat(count), age.repeat(count) + youngest, quality, oldest
+        )
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        names = []
+        for stage, age, quality in zip(self.stage, self.age, self.quality, strict=True):
+            parts = [self.cycle.stages[stage]]
+            if self.aging is not None:
+                parts.append(f"aged {age}{'+' if age == self.oldest and self.aging.max_age is None else ''}")
+            if self.types is not None:
+                parts.append(self.types.names[quality])
+            names.append(", ".join(parts))
+        return tuple(names)
+
+    @cached_property
+    def survival_factor(self) -> FloatArray:
+        aging = self.aging or _AGELESS
+        factor = self._at_age(aging.survival, self.age, "Aging survival")
+        return factor * np.take((self.types or _ALIKE).survival, self.quality) * (self.age != aging.max_age)
+
+    @cached_property
+    def birth_factor(self) -> FloatArray:
+        """The factor on F and C, which hold the mother's survival too where only survivors breed."""
+        aging, late = self.aging or _AGELESS, self.cycle.only_survivors_breed
+        age = self.age + late
+        factor = self._at_age(aging.fertility, age, "Aging fertility") * (age >= aging.min_breeding_age)
+        factor *= np.take((self.types or _ALIKE).fertility, self.quality)
+        return factor * self.survival_factor if late else factor
+
+    def expand(self, cycle: LifeCycle) -> LifeCycle:
+        """The same life cycle with these classes as its stages."""
+        survival = cycle.survival[self.stage] * self.survival_factor
+        if survival.max() > 1 + ROUNDING:
+            raise ModelError(
+                f'Its factors take the survival of "{self.names[survival.argmax()]}" to {survival.max():.6g}, '
+                "but a probability cannot exceed 1. Make the survival factor smaller."
+            )
+        types = self.types or _ALIKE
+        same_type = self.quality[:, None] == self.quality
+        one_older = self.age[:, None] == np.minimum(self.age + 1, self.oldest)
+        drawn = np.take(types.frequencies, self.quality)[:, None]
+        newborn = (self.age == cycle.newborn_age)[:, None] * self.birth_factor
+        newborn = newborn * (types.inheritance * same_type + (1 - types.inheritance) * drawn)
+        cells = np.ix_(self.stage, self.stage)
+        return replace(
+            cycle,
+            U=cycle.U[cells] * same_type * one_older * self.survival_factor,
+            F=cycle.F[cells] * newborn,
+            C=cycle.C[cells] * newborn,
+            stages=self.names,
+        )
+
+    @cached_property
+    def founder_shares(self) -> FloatArray:
+        """Stable stages and ages, with the quality types at their stated frequencies."""
+        ages = self if self.types is None else self._without_types()
+        shares = settled_shares(ages.expand(self.cycle).matrix)
+        frequencies = (self.types or _ALIKE).frequencies
+        return np.outer(np.zeros(len(ages.stage)) if shares is None else shares, frequencies).ravel()
+
+    def spread(self, counts: NDArray[Any]) -> NDArray[Any]:
+        """Counts by stage as counts by class. Whole numbers stay whole, by largest remainder."""
+        result = np.zeros(len(self.stage), dtype=counts.dtype)
+        for stage in np.flatnonzero(counts):
+            inside = np.flatnonzero(self.stage == stage)
+            shares = self.founder_shares[inside]
+            if shares.sum() < 1e-30:  # empty in the stable population, so its founders are as young as can be
+                youngest = self.age[inside] == self.age[inside[0]]
+                shares = youngest * np.take((self.types or _ALIKE).frequencies, self.quality[inside])
+            if counts.dtype.kind == "i":
+                result[inside] = largest_remainder(int(counts[stage]), shares)
+            else:
+                result[inside] = counts[stage] * shares / shares.sum()
+        return result
+
+    def collapse(self, values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
+        """Sum over the classes of each stage."""
+        return np.add.reduceat(values, np.flatnonzero(np.diff(self.stage, prepend=-1)), axis=axis)
+
+    def _without_types(self) -> "Classes":
+        one = self.quality == 0
+        return replace(self, types=None, stage=self.stage[one], age=self.age[one], quality=self.quality[one])
+
+    def _at_age(self, factors: Sequence[Any], age: IntArray, what: str) -> FloatArray:
+        table = np.array([by_stage(factor, self.cycle.stages, what) for factor in factors])
+        return table[np.minimum(age, len(table) - 1), self.stage]
+
+
+def _possible_ages(cycles: Sequence[LifeCycle], ages: int, lumped: bool) -> NDArray[np.bool_]:
+    """(ages, stages): who can exist. A stage that no newborn reaches starts at the youngest age."""
+    moves = np.any([cycle.U > 0 for cycle in cycles], axis=0)
+    possible = np.zeros((ages, len(moves)), dtype=bool)
+    possible[0] = np.any([cycle.F + cycle.C > 0 for cycle in cycles], axis=(0, 2))
+    while True:
+        for age in range(1, ages):
+            possible[age] |= moves @ possible[age - 1]
+        while lumped and (moves @ possible[-1] & ~possible[-1]).any():
+            possible[-1] |= moves @ possible[-1]
+        reached = possible.any(axis=0)
+        if reached.all():
+            return possible
+        possible[0, reached.argmin()] = True

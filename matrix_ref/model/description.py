@@ -1,0 +1,39 @@
+"""What all descriptions share: they are frozen, compare by value and pickle through their constructor."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Description:
+    """A frozen record whose fields, passed back to its constructor by name, rebuild it."""
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Description) or type(other) is not type(self):
+            return NotImplemented
+        return self is other or _hashable(self._arguments()) == _hashable(other._arguments())
+
+    def __hash__(self) -> int:
+        return hash(_hashable(self._arguments()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(type(self), **self._arguments()), ()
+
+
+def _hashable(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.shape, (value + 0.0).tobytes()
+    if isinstance(value, Mapping):
+        return tuple((key, _hashable(item)) for key, item in value.items())
+    return value

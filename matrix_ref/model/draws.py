@@ -1,0 +1,30 @@
+"""The luck of the years, before any model gives it a meaning."""
+
+from dataclasses import dataclass
+
+from .checks import FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class YearDraws:
+    """Independent draws for each replicate and step. Those that a model has no use for are None.
+
+    The simulator and the reference each turn these into conditions with code of their own. An
+    autocorrelated deviate starts at its first draw, and goes on as z' = ρ·z + √(1 − ρ²)·draw.
+
+    Attributes:
+        capacity: Standard normal, (replicates, steps + 1). They drive the deviate of `RandomK`.
+        year_type: Uniform, (replicates, steps). The year type is the first whose cumulative
+            chance exceeds the draw.
+        survival: Standard normal, (replicates, steps). They drive the survival deviate of `Noise`.
+        fertility: The same. With correlation c, the fertility deviate is driven by
+            c·survival + √(1 − c²)·fertility.
+        catastrophes: Uniform, (replicates, steps, catastrophes). One strikes if its draw is below
+            its probability.
+    """
+
+    capacity: FloatArray | None = None
+    year_type: FloatArray | None = None
+    survival: FloatArray | None = None
+    fertility: FloatArray | None = None
+    catastrophes: FloatArray | None = None

@@ -1,0 +1,48 @@
+"""What people take from a population, and what they add."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from .checks import ModelError, is_list, whole
+from .description import Description
+from .schedule import When, freeze_when
+from .stages import ByStage, Selection, freeze_by_stage, freeze_selection
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Harvest(Description):
+    """Take a `proportion` of the chosen `stages`, or a `quota` of individuals from among them.
+
+    A proportion, one for all or by stage, is each individual's chance of being taken, by the stage it
+    has just reached. A quota is taken at random, and takes everyone if there are fewer.
+    """
+
+    proportion: ByStage | None = None
+    quota: int | None = None
+    stages: Selection = None
+    when: When = None
+
+    def __post_init__(self) -> None:
+        if (self.proportion is None) == (self.quota is None):
+            raise ModelError("A Harvest needs either a proportion or a quota. For both, list two harvests.")
+        if self.quota is None:
+            self._set(proportion=freeze_by_stage(self.proportion, "Harvest proportion", high=1))
+        else:
+            self._set(quota=whole(self.quota, "Harvest quota", high=1e15))
+        self._set(stages=freeze_selection(self.stages), when=freeze_when(self.when, "Harvest when"))
+
+
+@dataclass(frozen=True, eq=False)
+class Release(Description):
+    """Add `counts` individuals, by stage, after any harvest. They appear at the next census."""
+
+    counts: ByStage
+    when: When = None
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.counts, Mapping) or is_list(self.counts)):
+            raise ModelError('Release counts must say which stages, as in {"adult": 10} or [0, 0, 10].')
+        self._set(
+            counts=freeze_by_stage(self.counts, "Release counts", high=1e15),
+            when=freeze_when(self.when, "Release when"),
+        )

@@ -1,0 +1,200 @@
+"""A whole model: a life cycle, and everything around it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .capacity import Capacity, RandomK, planned
+from .checks import ModelError, is_list
+from .classes import Classes
+from .consistency import check_model
+from .density import Allee, BevertonHolt, Ceiling, Density, SmoothLaw
+from .description import Description
+from .differences import Aging, Quality
+from .environment import Catastrophe, Noise, YearTypes, check_alike
+from .life_cycle import LifeCycle
+from .life_table import LifeTable
+from .management import Harvest, Release
+from .stages import by_stage, select
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Model(Description):
+    """A life cycle and everything around it. Any of the parts can be combined.
+
+    Args:
+        life_cycle: The rates of an uncrowded population. With `environment` it is the typical year,
+            which sets the stable start and the strength of crowding; by default the mean year.
+        capacity: K, as a number, `CyclicK`, `TrendK`, `RandomK` or a series.
+        density: `BevertonHolt` (the default when there is a K), `Ricker` or `Ceiling`.
+        allee: An `Allee` effect.
+        environment: `YearTypes`.
+        noise: `Noise` in survival and fertility.
+        catastrophes, harvest, releases: One `Catastrophe`, `Harvest` or `Release`, or a list of them.
+        aging, quality: Differences between the individuals of a stage.
+    """
+
+    life_cycle: LifeCycle
+    capacity: Capacity | None
+    density: Density | None
+    allee: Allee | None
+    environment: YearTypes | None
+    noise: Noise | None
+    catastrophes: tuple[Catastrophe, ...]
+    harvest: tuple[Harvest, ...]
+    releases: tuple[Release, ...]
+    aging: Aging | None
+    quality: Quality | None
+
+    def __init__(
+        self,
+        life_cycle: LifeCycle | LifeTable | None = None,
+        capacity: Capacity | None = None,
+        density: Density | None = None,
+        *,
+        allee: Allee | None = None,
+        environment: YearTypes | None = None,
+        noise: Noise | None = None,
+        catastrophes: Catastrophe | Sequence[Catastrophe] = (),
+        harvest: Harvest | Sequence[Harvest] = (),
+        releases: Release | Sequence[Release] = (),
+        aging: Aging | None = None,
+        quality: Quality | None = None,
+    ) -> None:
+        environment = _part(environment, "environment", YearTypes)
+        if capacity is not None and not isinstance(capacity, RandomK):
+            capacity = planned(capacity, "capacity")
+        if capacity is not None and density is None:
+            density = BevertonHolt()
+        self._set(
+            life_cycle=_typical_year(life_cycle, environment),
+            capacity=capacity,
+            density=_part(density, "density", Density),
+            allee=_part(allee, "allee", Allee),
+            environment=environment,
+            noise=_part(noise, "noise", Noise),
+            catastrophes=_parts(catastrophes, "catastrophes", Catastrophe),
+            harvest=_parts(harvest, "harvest", Harvest),
+            releases=_parts(releases, "releases", Release),
+            aging=_part(aging, "aging", Aging),
+            quality=_part(quality, "quality", Quality),
+        )
+        check_model(self)
+
+    @property
+    def stages(self) -> tuple[str, ...]:
+        return self.life_cycle.stages
+
+    @property
+    def year_cycles(self) -> tuple[LifeCycle, ...]:
+        """The life cycles that steps use: the year types, or else the only one."""
+        return (self.life_cycle,) if self.environment is None else tuple(self.environment.cycles.values())
+
+    @cached_property
+    def classes(self) -> Classes | None:
+        """The classes of stage, age and quality, or None if stage is all that matters."""
+        if self.aging is None and self.quality is None:
+            return None
+        return Classes.of([self.life_cycle, *self.year_cycles], self.aging, self.quality)
+
+    def expanded(self) -> "Model":
+        """The same process with a stage for each class of age and quality: the larger matrix model."""
+        return self if self.classes is None else self._expansion
+
+    @cached_property
+    def _expansion(self) -> "Model":
+        classes = self.classes
+        assert classes is not None
+
+        def widen(part: Any, *names: str) -> Any:
+            """A part with its values by stage, and its choice of stages, repeated for each class."""
+            if part is None:
+                return None
+            changes: dict[str, Any] = {
+                name: by_stage(getattr(part, name), self.stages, name)[classes.stage]
+                for name in names
+                if getattr(part, name) is not None
+            }
+            if getattr(part, "stages", None) is not None:
+                changes["stages"] = np.flatnonzero(select(part.stages, self.stages, "stages")[classes.stage])
+            return replace(part, **changes)
+
+        environment, noise = self.environment, widen(self.noise, "survival_sd", "fertility_cv")
+        if environment is not None:
+            cycles = {name: classes.expand(cycle) for name, cycle in environment.cycles.items()}
+            environment = replace(environment, cycles=cycles)
+        if noise is not None:
+            varies = np.any(
+                [(cycle.survival > 0) & (cycle.survival < 1) for cycle in self.year_cycles], axis=0
+            )
+            factor = classes.survival_factor * varies[classes.stage]
+            noise = replace(noise, survival_sd=np.multiply(noise.survival_sd, factor))
+        released = [by_stage(one.counts, self.stages, "counts").astype(np.int64) for one in self.releases]
+        return Model(
+            classes.expand(self.life_cycle),
+            self.capacity,
+            widen(self.density, "weights") if isinstance(self.density, SmoothLaw) else widen(self.density),
+            allee=widen(self.allee, "weights"),
+            environment=environment,
+            noise=noise,
+            catastrophes=[widen(one, "mortality", "newborn_mortality") for one in self.catastrophes],
+            harvest=[widen(one, "proportion") for one in self.harvest],
+            releases=[
+                replace(one, counts=classes.spread(counts))
+                for one, counts in zip(self.releases, released, strict=True)
+            ],
+        )
+
+    @property
+    def cuts(self) -> tuple[Harvest | Ceiling, ...]:
+        """The counted removals in the order that they happen: each quota, then the ceiling."""
+        quotas = tuple(harvest for harvest in self.harvest if harvest.quota is not None)
+        return (*quotas, self.density) if isinstance(self.density, Ceiling) else quotas
+
+    def __repr__(self) -> str:
+        lines = [f"Model of {self.life_cycle._headline()}"]
+        for name, part in self._arguments().items():
+            if name == "environment" and part is not None:
+                lines.append(f"  environment: year types {', '.join(part.cycles)}")
+            elif name != "life_cycle" and part is not None and part != ():
+                text = repr(part)
+                lines.append(f"  {name}: {text if len(text) <= 200 else text[:200] + '…'}")
+        return "\n".join(lines)
+
+
+#: Wherever a model is taken, so is a life cycle, or a life table with a post-breeding census.
+ModelLike = Model | LifeCycle | LifeTable
+
+
+def as_model(model: ModelLike) -> Model:
+    return model if isinstance(model, Model) else Model(model)
+
+
+def _typical_year(cycle: Any, environment: YearTypes | None) -> LifeCycle:
+    if cycle is None and environment is not None:
+        return environment.mean_cycle
+    if isinstance(cycle, LifeTable):
+        cycle = cycle.life_cycle()
+    if not isinstance(cycle, LifeCycle):
+        raise ModelError(
+            f"A model needs a LifeCycle, but got {type(cycle).__name__}. For a bare matrix use "
+            "LifeCycle.from_matrix, for a file read_life_cycle, and for an example examples.load."
+        )
+    for name, year in environment.cycles.items() if environment else ():
+        check_alike(cycle, "the model's life cycle", year, f'Year type "{name}"')
+    return cycle
+
+
+def _part(value: Any, name: str, kind: Any) -> Any:
+    if value is not None and not isinstance(value, kind):
+        kinds = " or ".join(f"{one.__name__}(...)" for one in getattr(kind, "__args__", [kind]))
+        raise ModelError(f"{name} is {value!r}, but it must be {kinds}.")
+    return value
+
+
+def _parts(values: Any, name: str, kind: Any) -> tuple[Any, ...]:
+    listed = values if is_list(values) else [values]
+    return tuple(_part(value, name, kind) for value in listed if value is not None)

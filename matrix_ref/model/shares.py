@@ -1,0 +1,40 @@
+"""Spreading a number of individuals over stages."""
+
+from fractions import Fraction
+
+import numpy as np
+
+from .checks import FloatArray, IntArray
+
+
+def spectral_radius(matrix: FloatArray) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def settled_shares(matrix: FloatArray) -> FloatArray | None:
+    """The stable distribution; where there are several, the one that an even start leads to.
+
+    It is None if everyone is gone after some steps, whatever the start.
+    """
+    growth = spectral_radius(matrix)
+    if growth == 0:
+        return None
+    # Inverse iteration from just above λ, where the resolvent is non-negative.
+    resolvent = np.abs(np.linalg.inv((1 + 1e-7) * np.eye(len(matrix)) - matrix / growth))
+    shares = np.ones(len(matrix))
+    for _ in range(8):
+        shares = resolvent @ shares
+        shares /= shares.sum()
+    return shares
+
+
+def largest_remainder(total: int, shares: FloatArray) -> IntArray:
+    """Whole numbers that add up to `total`, as near as they can be to the shares."""
+    exact = [Fraction(share) for share in shares.tolist()]
+    scale = total / sum(exact)
+    parts = [divmod(share * scale, 1) for share in exact]
+    counts = np.array([count for count, _ in parts], dtype=np.int64)
+    # Rounding the remainders lets a tie go to the earlier stage on every machine.
+    order = np.argsort([-round(float(rest), 9) for _, rest in parts], kind="stable")
+    counts[order[: total - int(counts.sum())]] += 1
+    return counts

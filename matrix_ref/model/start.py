@@ -1,0 +1,57 @@
+"""The population that a projection or a run starts from."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .capacity import check_length
+from .checks import ModelError, is_list, number, whole
+from .model import Model
+from .shares import largest_remainder, settled_shares
+from .stages import by_stage
+
+#: Counts by stage, in order or by name, or one total to spread over the stable distribution.
+Initial = float | Sequence[float] | Mapping[str, float] | NDArray[Any]
+
+MAX_STEPS = 2_000_000
+#: Every whole number up to here is exact as a float.
+MAX_COUNT = 2**53
+
+
+def start_counts(model: Model, initial: Initial, *, fractions: bool = False) -> NDArray[Any]:
+    """The start as counts for the stages of `model.expanded()`.
+
+    They are integers, unless `fractions` allows other numbers and some are given.
+    """
+    stages, classes = model.stages, model.classes
+    if hasattr(initial, "to_dict") and all(isinstance(key, str) for key in getattr(initial, "index", [0])):
+        initial = initial.to_dict()  # a pandas column labelled by stage
+    if isinstance(initial, Mapping) or is_list(initial):
+        counts = by_stage(initial, stages, "initial")
+        if not fractions:
+            for stage, count in zip(stages, counts, strict=True):
+                whole(count, f'initial, stage "{stage}"')
+            whole(counts.sum(), "initial, in total,", high=MAX_COUNT)
+        if counts.sum() <= MAX_COUNT and np.all(counts % 1 == 0):
+            counts = counts.astype(np.int64)
+    else:
+        total = number(initial, "initial") if fractions else float(whole(initial, "initial", high=MAX_COUNT))
+        shares = settled_shares(model.life_cycle.matrix) if classes is None else classes.founder_shares
+        if shares is None or not shares.any():
+            raise ModelError(
+                "This life cycle has λ = 0, so it has no stable distribution to spread a total over. "
+                "Give initial as counts by stage."
+            )
+        shares = shares if classes is None else classes.collapse(shares)
+        exact = total.is_integer() and total <= MAX_COUNT
+        counts = largest_remainder(int(total), shares) if exact else total * shares  # type: ignore[assignment]
+    return counts if classes is None else classes.spread(counts)
+
+
+def check_steps(model: Model, steps: int) -> int:
+    """The number of steps, if the model covers them."""
+    steps = whole(steps, "steps", high=MAX_STEPS)
+    check_length(model.capacity, steps)
+    return steps
