@@ -89,7 +89,7 @@ class Classes:
         survival = cycle.survival[self.stage] * self.survival_factor
         if survival.max() > 1 + ROUNDING:
             raise ModelError(
-                f'Its factors take the survival of "{self.names[survival.argmax()]}" to {survival.max():.6g}, '
+                f'Factors take the survival of "{self.names[survival.argmax()]}" to {survival.max():.6g}, '
                 "but a probability cannot exceed 1. Make the survival factor smaller."
             )
         types = self.types or _ALIKE

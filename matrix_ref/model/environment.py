@@ -156,7 +156,7 @@ def check_alike(first: LifeCycle, first_name: str, other: LifeCycle, other_name:
         if getattr(other, setting) != getattr(first, setting):
             raise ModelError(
                 f"{other_name} has {setting} = {getattr(other, setting)}, but {first_name} has "
-                f"{getattr(first, setting)}. Years may differ only in their rates: give all the same {setting}."
+                f"{getattr(first, setting)}. Only rates may differ: give all years the same {setting}."
             )
 
 
