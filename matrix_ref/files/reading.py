@@ -1,0 +1,45 @@
+"""What a source turned out to hold, and how it was understood."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from ..model.checks import ModelError
+from ..model.life_cycle import LifeCycle
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A source, read.
+
+    Attributes:
+        description: A `LifeTable`, `StageDurations` or `LifeCycle`. A matrix that cannot be split into
+            survival and births is a DataFrame labelled by stage, which still has a growth rate.
+        notes: How it was understood: which cells and columns, which census, which entries are births.
+        name: The file's name, or the example's.
+    """
+
+    description: Any
+    notes: tuple[str, ...]
+    name: str
+    _settings: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    _refusal: str = field(default="", repr=False)
+
+    def life_cycle(self) -> LifeCycle:
+        """The life cycle, made with the options that were given. The error says why if there is none."""
+        if self._refusal:
+            raise ModelError(self._refusal)
+        if isinstance(self.description, LifeCycle):
+            return self.description
+        with naming(self.name):
+            return self.description.life_cycle(**self._settings)
+
+
+@contextmanager
+def naming(source: str) -> Iterator[None]:
+    """Put the source's name before an error from a model's constructor."""
+    try:
+        yield
+    except ModelError as error:
+        raise ModelError(f"{source}: {error}") from None
