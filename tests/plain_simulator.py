@@ -1,0 +1,282 @@
+"""The algorithm in plain Python: slow, and short enough to read as the definition of a step.
+
+It shares no formula with the simulator or the reference. To plant a fault, override one method.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+from scipy import optimize, special
+
+import matrix_ref as mr
+from ibm.run import Run
+from matrix_ref.model.draws import YearDraws
+from matrix_ref.model.model import as_model
+from matrix_ref.model.schedule import active
+from matrix_ref.model.stages import by_stage, select
+from matrix_ref.model.start import start_counts
+
+
+class PlainSimulator:
+    """One replicate. An individual is its stage, and a population is a list of them."""
+
+    def __init__(self, model, start, steps, luck, rng):
+        self.model, self.stages, self.steps, self.rng = model, model.stages, steps, rng
+        self.years = Years(model, steps, luck)
+        self.living = [stage for stage, count in enumerate(start) for _ in range(count)]
+        self.counts, self.removed = [start], []
+
+    def run(self):
+        for step in range(self.steps):
+            year = self.years.rates(step)  # 1. conditions
+            keep_old, keep_new = self.keep_chances(step)
+            survivors, newborns = [], []
+            for stage in self.living:
+                reached = self.fate(year, stage)  # 2. fate
+                if reached is not None:
+                    survivors.append(reached)
+                if self.breeds(year, survived=reached is not None):  # 3. births
+                    newborns += self.births(year, stage)
+            self.living = self.thin(survivors, keep_old) + self.thin(newborns, keep_new)  # 4. thinning
+            self.counted_changes(step)  # 5. counted changes
+            self.counts.append(self.census(self.living))  # 6. census
+        return self
+
+    def fate(self, year, stage):
+        """The stage reached, or None for death."""
+        return self.pick(year.cycle.U[:, stage]) if self.rng.random() < year.survival[stage] else None
+
+    def breeds(self, year, survived):
+        return survived or not year.cycle.only_survivors_breed
+
+    def births(self, year, stage):
+        """The stages of one breeder's young and clones."""
+        young = self.litter(year.cycle.offspring, year.young[stage]) if year.young[stage] else 0
+        clones = self.rng.poisson(year.clones[stage]) if year.clones[stage] else 0
+        places = [year.cycle.F[:, stage]] * young + [year.cycle.C[:, stage]] * clones
+        return [self.pick(weights) for weights in places]
+
+    def litter(self, law, mean):
+        if isinstance(law, mr.NegativeBinomial):
+            return self.rng.poisson(self.rng.gamma(law.dispersion, mean / law.dispersion))
+        if isinstance(law, mr.Litter):
+            size = list(law.sizes)[self.pick(law.sizes.values())] * (self.rng.random() < law.breeding)
+            return self.rng.binomial(size, min(mean / law.mean, 1))
+        return self.rng.poisson(mean)
+
+    def thin(self, individuals, keep):
+        return [stage for stage in individuals if self.rng.random() < keep[stage]]
+
+    def keep_chances(self, step):
+        """For survivors and for newborns, by the stage reached."""
+        model, capacity = self.model, self.years.capacity[step]
+        survivors, newborns = np.ones((2, len(self.stages)))
+        for law in (model.density, model.allee):
+            if isinstance(law, mr.Allee):
+                size = self.counts[step] @ by_stage(law.weights, self.stages, "weights")
+                keep = min(1, size / (size + law.half_saturation) * (1 + law.half_saturation / capacity))
+            elif isinstance(law, mr.BevertonHolt | mr.Ricker):
+                size = self.counts[max(step - law.lag, 0)] @ by_stage(law.weights, self.stages, "weights")
+                keep = self.crowding(law, size / capacity)
+            else:
+                continue
+            newborns *= keep
+            survivors *= keep if law.acts_on == "all" else 1
+        for catastrophe, draw in zip(model.catastrophes, self.years.luck["catastrophes"][step], strict=True):
+            if self.due(catastrophe, step) and draw < catastrophe.probability:
+                adult, young = catastrophe.mortality, catastrophe.newborn_mortality
+                survivors *= 1 - by_stage(adult, self.stages, "mortality")
+                newborns *= 1 - by_stage(adult if young is None else young, self.stages, "mortality")
+        for harvest in model.harvest:
+            if harvest.quota is None and self.due(harvest, step):
+                taken = by_stage(harvest.proportion, self.stages, "proportion") * self.chosen(harvest)
+                survivors *= 1 - taken
+                newborns *= 1 - taken
+        return survivors, newborns
+
+    def crowding(self, law, fullness):
+        at_capacity = balance(self.model.life_cycle, law.acts_on)
+        if isinstance(law, mr.Ricker):
+            return at_capacity**fullness
+        return 1 / (1 + (1 / at_capacity - 1) * fullness)
+
+    def counted_changes(self, step):
+        model, removed = self.model, []
+        for harvest in model.harvest:
+            if harvest.quota is not None:
+                removed.append(self.remove(self.chosen(harvest), harvest.quota * self.due(harvest, step)))
+        for release in model.releases:
+            for stage, count in enumerate(by_stage(release.counts, self.stages, "counts")):
+                self.living += [stage] * int(count * self.due(release, step))
+        if isinstance(model.density, mr.Ceiling):
+            chosen = self.chosen(model.density)
+            excess = self.census(self.living)[chosen].sum() - math.floor(self.years.capacity[step])
+            removed.append(self.remove(chosen, max(excess, 0)))
+        self.removed.append(removed)
+
+    def remove(self, chosen, number):
+        """Take up to `number` from the chosen stages, and return how many of each stage went."""
+        pool = self.shuffled([stage for stage in self.living if chosen[stage]])
+        self.living = [stage for stage in self.living if not chosen[stage]] + pool[number:]
+        return self.census(pool[:number])
+
+    def shuffled(self, pool):
+        self.rng.shuffle(pool)
+        return pool
+
+    def pick(self, weights):
+        """A position, with chances in proportion to the weights."""
+        weights = list(weights)
+        left = self.rng.random() * sum(weights)
+        for place, weight in enumerate(weights):
+            left -= weight
+            if left < 0:
+                return place
+        return int(np.flatnonzero(weights)[-1])
+
+    def census(self, individuals):
+        return np.bincount(np.array(individuals, dtype=np.int64), minlength=len(self.stages))
+
+    def chosen(self, part):
+        return select(part.stages, self.stages, "stages")
+
+    def due(self, part, step):
+        return bool(active(part.when, step + 1)[step])
+
+
+class Years:
+    """What one replicate's luck means: its K, year types and noise at each step."""
+
+    def __init__(self, model, steps, luck):
+        self.model, self.luck = model, luck
+        capacity = model.capacity
+        self.capacity = np.array([planned(capacity, step) for step in range(steps + 1)])
+        if isinstance(capacity, mr.RandomK):
+            sigma = np.sqrt(np.log1p((capacity.sd / self.capacity) ** 2))
+            self.capacity *= np.exp(
+                sigma * smoothed(luck["capacity"], capacity.autocorrelation) - sigma**2 / 2
+            )
+        self.types = []
+        for step in range(steps):
+            self.types.append(self.year_type(model.environment, step))
+        noise = self.noise = model.noise or mr.Noise()
+        mixed = noise.correlation * luck["survival"] + math.sqrt(1 - noise.correlation**2) * luck["fertility"]
+        self.survival = smoothed(luck["survival"], noise.autocorrelation)
+        self.fertility = smoothed(mixed, noise.autocorrelation)
+
+    def year_type(self, environment, step):
+        if environment is None:
+            return 0
+        if environment.order is not None:
+            return environment.order[step % len(environment.order)]
+        if step and environment.transitions is not None:
+            chances = environment.transitions[:, self.types[-1]]
+        else:
+            chances = (
+                environment.frequencies if environment.probabilities is None else environment.probabilities
+            )
+        return int(np.sum(np.cumsum(chances)[:-1] <= self.luck["year_type"][step]))
+
+    def rates(self, step):
+        cycle = self.model.year_cycles[self.types[step]]
+        return Rates(cycle, self.noise, self.survival[step], self.fertility[step])
+
+
+class Rates:
+    """A step's survival, and its mean young and clones per breeder, by stage."""
+
+    def __init__(self, cycle, noise, survival_luck, fertility_luck):
+        self.cycle = cycle
+        sds = by_stage(noise.survival_sd, cycle.stages, "sd")
+        cvs = by_stage(noise.fertility_cv, cycle.stages, "cv")
+        self.survival, self.young, self.clones = [], [], []
+        for stage, (survival, sd, cv) in enumerate(zip(cycle.survival, sds, cvs, strict=True)):
+            breeders = survival if cycle.only_survivors_breed and survival else 1
+            young = cycle.F[:, stage].sum() / breeders
+            if isinstance(cycle.offspring, mr.Litter):
+                counted = young / cycle.offspring.mean
+                factor = probit_normal(counted, cv * counted, fertility_luck) / counted if counted else 1
+            else:
+                sigma = math.sqrt(math.log1p(cv**2))
+                factor = math.exp(sigma * fertility_luck - sigma**2 / 2)
+            self.survival.append(probit_normal(survival, sd, survival_luck))
+            self.young.append(young * factor)
+            self.clones.append(cycle.C[:, stage].sum() / breeders * factor)
+
+
+def planned(capacity, step):
+    if isinstance(capacity, mr.RandomK):
+        return planned(capacity.mean, step)
+    if isinstance(capacity, mr.CyclicK):
+        angle = 2 * math.pi * (step - capacity.phase) / capacity.period
+        return capacity.mean + capacity.amplitude * math.cos(angle)
+    if isinstance(capacity, mr.TrendK):
+        return capacity.start + (capacity.end - capacity.start) * min(step / capacity.steps, 1)
+    if isinstance(capacity, tuple):
+        return capacity[min(step, len(capacity) - 1)]
+    return math.inf if capacity is None else capacity
+
+
+def smoothed(draws, autocorrelation):
+    deviates = draws.copy()
+    for step in range(1, len(draws)):
+        deviates[step] = (
+            autocorrelation * deviates[step - 1] + math.sqrt(1 - autocorrelation**2) * draws[step]
+        )
+    return deviates
+
+
+def probit_normal(mean, sd, deviate):
+    if sd == 0 or not 0 < mean < 1:
+        return mean
+    slope = probit_slope(mean, sd)
+    return special.ndtr(special.ndtri(mean) * math.hypot(1, slope) + slope * deviate)
+
+
+@cache
+def probit_slope(mean, sd):
+    def excess(slope):
+        square = mean - 2 * special.owens_t(special.ndtri(mean), 1 / math.sqrt(1 + 2 * slope**2))
+        return square - mean**2 - sd**2
+
+    return optimize.brentq(excess, 0, 1e9, maxiter=500)
+
+
+@cache
+def balance(cycle, acts_on):
+    """The keep probability at which the thinned matrix has λ = 1."""
+
+    def excess(keep):
+        thinned = cycle.U * (keep if acts_on == "all" else 1) + keep * (cycle.F + cycle.C)
+        return np.abs(np.linalg.eigvals(thinned)).max() - 1
+
+    return optimize.brentq(excess, 0, 1, xtol=1e-15)
+
+
+def simulate(model, *, initial, steps, replicates=1, seed=0, simulator=PlainSimulator):
+    """A `Run` like that of `ibm.simulate`, from this simulator or a faulty subclass."""
+    model, rng = as_model(model), np.random.default_rng(seed)
+    start, expanded = start_counts(model, initial), model.expanded()
+    luck = {
+        "capacity": rng.standard_normal((replicates, steps + 1)),
+        "year_type": rng.random((replicates, steps)),
+        "survival": rng.standard_normal((replicates, steps)),
+        "fertility": rng.standard_normal((replicates, steps)),
+        "catastrophes": rng.random((replicates, steps, len(model.catastrophes))),
+    }
+    done = [
+        simulator(expanded, start, steps, {name: draws[one] for name, draws in luck.items()}, rng).run()
+        for one in range(replicates)
+    ]
+    counts = np.array([one.counts for one in done])
+    return Run(
+        model=model,
+        counts=counts if model.classes is None else model.classes.collapse(counts),
+        class_counts=None if model.classes is None else counts,
+        capacity=np.array([one.years.capacity for one in done]),
+        removed=np.array([one.removed for one in done]) if model.cuts else None,
+        draws=YearDraws(**luck),
+        seed=seed,
+        engine="plain",
+    )
