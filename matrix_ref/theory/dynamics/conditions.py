@@ -1,0 +1,202 @@
+"""The conditions of each step: K, the year type, the noise in the rates, catastrophes and harvests."""
+
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from ...model.capacity import CyclicK, PlannedK, RandomK, TrendK
+from ...model.checks import BoolArray, FloatArray, IntArray, ModelError
+from ...model.draws import YearDraws
+from ...model.model import Model
+from ...model.schedule import active
+from .noise import Factor, noise_factors
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """What a population meets. Every array starts with the axes (replicates, steps).
+
+    Indexing picks from those two axes, as in `conditions[:, step]` or `conditions[mask]`.
+
+    Attributes:
+        capacity: The K that governs the step; infinite if there is none.
+        year_type: The position in `model.year_cycles`. None in average conditions.
+        year_chances: In average conditions only: the chance of each year type, (..., year types).
+        survival_deviate, fertility_deviate: The z of `Noise`. None where rates are at their means.
+        strikes: Whether each catastrophe strikes, or on average its chance, (..., catastrophes).
+        harvests: Whether each of `model.harvest` takes place, (..., harvests).
+        releases: Whether each of `model.releases` takes place, (..., releases).
+    """
+
+    capacity: FloatArray
+    strikes: FloatArray | BoolArray
+    harvests: BoolArray
+    releases: BoolArray
+    year_type: IntArray | None = None
+    year_chances: FloatArray | None = None
+    survival_deviate: FloatArray | None = None
+    fertility_deviate: FloatArray | None = None
+    noise: tuple[Factor, Factor] | None = None
+
+    def __getitem__(self, index: Any) -> "Conditions":
+        values = (getattr(self, name) for name in _FIELDS)
+        return Conditions(*(one[index] if isinstance(one, np.ndarray) else one for one in values))
+
+    def factors(self) -> tuple[FloatArray | float, FloatArray | float]:
+        """The factors on survival and on births per breeder, by the parent's stage: (..., stages), or 1."""
+        if self.noise is None:
+            return 1.0, 1.0
+        assert self.year_type is not None
+        assert self.survival_deviate is not None and self.fertility_deviate is not None
+        survival, fertility = self.noise
+        return survival(self.year_type, self.survival_deviate), fertility(
+            self.year_type, self.fertility_deviate
+        )
+
+    def with_capacity(self, capacity: FloatArray) -> "Conditions":
+        """The same under other values of K, (replicates, steps or more)."""
+        return replace(self, capacity=capacity[:, : self.capacity.shape[1]])
+
+
+_FIELDS = tuple(field.name for field in fields(Conditions))
+
+
+def met_conditions(model: Model, draws: YearDraws, replicates: int, steps: int) -> Conditions:
+    """The conditions that these draws mean. The model must be expanded already."""
+    average = average_conditions(model, steps, replicates)
+    strikes: Any = average.strikes
+    if ((strikes[0] > 0) & (strikes[0] < 1)).any():
+        strikes = _needed(draws.catastrophes, "catastrophes", strikes.shape) < strikes
+    noise, survival, fertility = noise_factors(model), None, None
+    if noise is not None and model.noise is not None:
+        first = _needed(draws.survival, "noise", (replicates, steps))
+        second = _needed(draws.fertility, "noise", (replicates, steps))
+        shared, memory = model.noise.correlation, model.noise.autocorrelation
+        survival = _autocorrelated(first, memory)
+        fertility = _autocorrelated(shared * first + np.sqrt(1 - shared**2) * second, memory)
+    return replace(
+        average,
+        capacity=met_capacity(model, draws, replicates, steps)[:, :steps],
+        strikes=strikes,
+        year_type=_year_types(model, draws, replicates, steps),
+        year_chances=None,
+        survival_deviate=survival,
+        fertility_deviate=fertility,
+        noise=noise,
+    )
+
+
+def average_conditions(model: Model, steps: int, replicates: int = 1) -> Conditions:
+    """Every random part at its mean for the step. What is planned stays as planned."""
+
+    def repeated(values: Any) -> Any:
+        return np.broadcast_to(values, (replicates, *values.shape))
+
+    def schedules(parts: tuple[Any, ...]) -> BoolArray:
+        return np.array([active(part.when, steps) for part in parts], dtype=bool).reshape(len(parts), steps).T
+
+    return Conditions(
+        capacity=repeated(mean_capacity(model, steps)[:steps]),
+        strikes=repeated(
+            schedules(model.catastrophes) * np.array([c.probability for c in model.catastrophes])
+        ),
+        harvests=repeated(schedules(model.harvest)),
+        releases=repeated(schedules(model.releases)),
+        year_chances=repeated(year_chances(model, steps)),
+    )
+
+
+def mean_capacity(model: Model, steps: int) -> FloatArray:
+    """K at each census, or its mean if it is random, (steps + 1,)."""
+    if model.capacity is None:
+        return np.full(steps + 1, np.inf)
+    return _planned(model.capacity.mean if isinstance(model.capacity, RandomK) else model.capacity, steps)
+
+
+def met_capacity(model: Model, draws: YearDraws, replicates: int, steps: int) -> FloatArray:
+    """K at each census, (replicates, steps + 1)."""
+    mean, shape = mean_capacity(model, steps), (replicates, steps + 1)
+    if not isinstance(model.capacity, RandomK) or model.capacity.sd == 0:
+        return np.broadcast_to(mean, shape)
+    deviate = _autocorrelated(_needed(draws.capacity, "a random K", shape), model.capacity.autocorrelation)
+    variance = np.log1p((model.capacity.sd / mean) ** 2)
+    return mean * np.exp(np.sqrt(variance) * deviate - variance / 2)
+
+
+def year_chances(model: Model, steps: int) -> FloatArray:
+    """The chance of each year type in each step, (steps, year types)."""
+    years = model.environment
+    if years is None:
+        return np.ones((steps, 1))
+    if years.order is not None:
+        return np.eye(len(years.cycles))[np.resize(years.order, steps)]
+    chances = np.tile(years.frequencies if years.probabilities is None else years.probabilities, (steps, 1))
+    if years.transitions is not None and years.probabilities is not None:
+        for step in range(1, steps):
+            chances[step] = years.transitions @ chances[step - 1]
+    return chances
+
+
+def fresh_draws(model: Model, replicates: int, steps: int, seed: int | None) -> YearDraws:
+    """Draws from NumPy's generator. They are not those of a simulation with the same seed."""
+    capacity, year_type, survival, fertility, catastrophes = np.random.default_rng(seed).spawn(5)
+    shape = (replicates, steps)
+    random_k = isinstance(model.capacity, RandomK)
+    return YearDraws(
+        capacity=capacity.standard_normal((replicates, steps + 1)) if random_k else None,
+        year_type=year_type.random(shape) if model.environment else None,
+        survival=survival.standard_normal(shape) if model.noise else None,
+        fertility=fertility.standard_normal(shape) if model.noise else None,
+        catastrophes=catastrophes.random((*shape, len(model.catastrophes))) if model.catastrophes else None,
+    )
+
+
+def _planned(capacity: PlannedK, steps: int) -> FloatArray:
+    time = np.arange(steps + 1)
+    if isinstance(capacity, CyclicK):
+        return capacity.mean + capacity.amplitude * np.cos(
+            2 * np.pi * (time - capacity.phase) / capacity.period
+        )
+    if isinstance(capacity, TrendK):
+        return np.interp(time, [0, capacity.steps], [capacity.start, capacity.end])
+    return np.atleast_1d(capacity).astype(float).take(time, mode="clip")
+
+
+def _year_types(model: Model, draws: YearDraws, replicates: int, steps: int) -> IntArray:
+    years, chances = model.environment, year_chances(model, steps)
+    if years is None or np.isin(chances, (0, 1)).all():
+        return np.broadcast_to(chances.argmax(axis=1), (replicates, steps))
+    luck = _needed(draws.year_type, "random year types", (replicates, steps))
+    types = np.searchsorted(_thresholds(chances[0]), luck, side="right")
+    if years.transitions is not None:
+        thresholds = np.array([_thresholds(column) for column in years.transitions.T])
+        for step in range(1, steps):
+            types[:, step] = (thresholds[types[:, step - 1]] <= luck[:, step, None]).sum(axis=1)
+    return types
+
+
+def _thresholds(chances: FloatArray) -> FloatArray:
+    """Cumulative chances, in which rounding leaves no room above the last possible outcome."""
+    thresholds = np.cumsum(chances)
+    thresholds[np.flatnonzero(chances)[-1] :] = np.inf
+    return thresholds
+
+
+def _autocorrelated(draws: FloatArray, memory: float) -> FloatArray:
+    if memory == 0:
+        return draws
+    deviate = draws.T.copy()
+    for step in range(1, len(deviate)):
+        deviate[step] = memory * deviate[step - 1] + np.sqrt(1 - memory**2) * deviate[step]
+    return deviate.T
+
+
+def _needed(draws: FloatArray | None, part: str, shape: tuple[int, ...]) -> FloatArray:
+    """The draws for one random part of the model, cut to this shape."""
+    if draws is None or any(have < need for have, need in zip(draws.shape, shape, strict=True)):
+        raise ModelError(
+            f"The model has {part}, but the run did not draw that for every step. "
+            "Use a run of this model that is at least as long."
+        )
+    return draws[tuple(slice(size) for size in shape)]

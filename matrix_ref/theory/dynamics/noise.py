@@ -1,0 +1,85 @@
+"""The factors that `Noise` puts on survival and fertility, as functions of its two deviates."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...model.checks import ROUNDING, FloatArray, IntArray
+from ...model.model import Model
+from ...model.offspring import Litter
+from ...model.stages import by_stage
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """A factor with mean 1 that rises with a standard normal z. Arrays are (year types, stages).
+
+    It is Φ(offset + slope·z) / mean for a probability with that `mean`, and otherwise lognormal,
+    exp(offset + slope·z). A slope of 0 makes it exactly 1.
+    """
+
+    offset: FloatArray
+    slope: FloatArray
+    mean: FloatArray | None = None
+
+    @classmethod
+    def lognormal(cls, cv: FloatArray) -> "Factor":
+        variance = np.log1p(cv**2)
+        return cls(-variance / 2, np.sqrt(variance))
+
+    @classmethod
+    def probit(cls, mean: FloatArray, sd: FloatArray) -> "Factor":
+        from scipy.special import ndtri
+
+        varies = (sd > 0) & (mean > 0) & (mean < 1)
+        mean = np.where(varies, mean, 0.5)
+        quantile = ndtri(mean)
+        slope = np.zeros_like(mean)
+        slope[varies] = _probit_slope(quantile[varies], np.broadcast_to(sd, mean.shape)[varies])
+        return cls(quantile * np.hypot(1, slope), slope, mean)
+
+    def __call__(self, year_type: IntArray | int, deviate: FloatArray) -> FloatArray:
+        """The factor in each stage, (..., stages)."""
+        level = self.offset[year_type] + self.slope[year_type] * deviate[..., None]
+        if self.mean is None:
+            return np.exp(level)
+        from scipy.special import ndtr
+
+        return ndtr(level) / self.mean[year_type]
+
+
+def noise_factors(model: Model) -> tuple[Factor, Factor] | None:
+    """The factors on survival and on births per breeder, or None if no rate varies."""
+    if model.noise is None:
+        return None
+    cycles, law = model.year_cycles, model.life_cycle.offspring
+    sd = by_stage(model.noise.survival_sd, model.stages, "survival_sd")
+    cv = by_stage(model.noise.fertility_cv, model.stages, "fertility_cv")
+    survival = Factor.probit(np.array([cycle.survival for cycle in cycles]), sd)
+    if isinstance(law, Litter):
+        counted = np.array([cycle.young_per_breeder / law.mean for cycle in cycles])
+        fertility = Factor.probit(counted, cv * counted * (counted < 1 - ROUNDING))
+    else:
+        fertility = Factor.lognormal(cv * np.array([(cycle.F + cycle.C).any(axis=0) for cycle in cycles]))
+    return (survival, fertility) if survival.slope.any() or fertility.slope.any() else None
+
+
+def _probit_slope(quantile: FloatArray, sd: FloatArray) -> FloatArray:
+    """The b that gives Φ(a + b·z) this sd, when its mean is Φ(quantile).
+
+    With sin θ = b²/(1 + b²), the variance is the integral of exp(−quantile²/(1 + sin t))/2π from 0 to θ.
+    That is convex in θ, so Newton's method comes down to the root from above without overshooting.
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    square = quantile[:, None] ** 2
+    angle = np.full_like(square, np.pi / 2)
+    for _ in range(1000):
+        edge = -square / (1 + np.sin(angle))
+        inside = np.exp(-square / (1 + np.sin(angle * (nodes + 1) / 2)) - edge) @ weights[:, None]
+        # Written without the difference θ − step, which would lose a tiny root.
+        lower = angle * (1 - inside / 2) + 2 * np.pi * np.exp(2 * np.log(sd[:, None]) - edge)
+        if np.all(lower >= angle * (1 - 1e-14)):
+            break
+        angle = np.clip(lower, 0, angle)
+    shared = np.minimum(np.sin(angle[:, 0]), 1 - 1e-16)
+    return np.sqrt(shared / (1 - shared))

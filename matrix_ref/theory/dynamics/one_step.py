@@ -1,0 +1,184 @@
+"""How one step, with all its chance, changes the mean and covariance of independent individuals."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...model.checks import FloatArray
+from ...model.model import Model
+from .conditions import Conditions
+from .limits import NoExactResult
+from .noise import Factor, noise_factors
+from .offspring import clumping
+from .thinning import Thinning
+
+#: A step has two parts, 0 for survivors and 1 for newborns. These are their pairs.
+PAIRS = ((0, 0), (0, 1), (1, 1))
+_MAX_GRID = 20_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Random factors on the two parts of a step: means by stage, and a covariance for each pair."""
+
+    mean: tuple[FloatArray, FloatArray]
+    covariance: dict[tuple[int, int], FloatArray] | None = None
+
+
+def keep_multipliers(thinning: Thinning, conditions: Conditions) -> Multipliers:
+    """The keep probabilities under one step's average conditions, in which catastrophes are chances."""
+    mean = thinning.keep_in_events(conditions)
+    chances = np.asarray(conditions.strikes, dtype=float)
+    if not ((chances > 0) & (chances < 1)).any():
+        return Multipliers(mean)
+    covariance = {}
+    for one, other in PAIRS:
+        # The log of E[k·k′]/(E[k]·E[k′]) is a sum over the catastrophes, which are independent.
+        excess = np.zeros((len(mean[0]), len(mean[0])))
+        for chance, mortality in zip(chances, thinning.mortality, strict=True):
+            if 0 < chance < 1:
+                loss = mortality / (1 - chance * mortality)
+                excess += np.log1p(chance * (1 - chance) * np.outer(loss[one], loss[other]))
+        covariance[one, other] = np.outer(mean[one], mean[other]) * np.expm1(excess)
+    return Multipliers(mean, covariance)
+
+
+class YearMoments:
+    """One year type of an expanded model, averaged over its noise.
+
+    Attributes:
+        parts: U, and F + C.
+        noise: The factors on their columns.
+    """
+
+    def __init__(self, model: Model, year: int, factors: tuple[Factor, Factor] | None) -> None:
+        cycle = model.year_cycles[year]
+        self.parts = (cycle.U, cycle.F + cycle.C)
+        self._operators = [_fast(part) for part in self.parts]
+        self._young = _fast(cycle.F)
+        late, size = cycle.only_survivors_breed, len(cycle.stages)
+        if factors is None or model.noise is None:
+            weights, survival, fertility = np.ones(1), np.ones((1, size)), np.ones((1, size))
+        else:
+            weights, survival, fertility = _quadrature(factors, year, model.noise.correlation, size)
+        values = (survival, fertility * survival if late else fertility)
+        mean = (weights @ values[0], weights @ values[1])
+        centred = [
+            (value - centre) * np.sqrt(weights)[:, None] for value, centre in zip(values, mean, strict=True)
+        ]
+        varies = factors is not None
+        self.noise = Multipliers(
+            mean, {(a, b): centred[a].T @ centred[b] for a, b in PAIRS} if varies else None
+        )
+        # Per parent: the mean number of pairs that it leaves, less that of two separate parents.
+        self._kinship = {(a, b): -weights @ (values[a] * values[b]) for a, b in PAIRS}
+        if late:
+            alive = np.where(cycle.survival > 0, cycle.survival, 1)
+            siblings = weights @ (values[1] * fertility) / alive
+            self._kinship[0, 1] += mean[1] / alive
+        else:
+            siblings = weights @ fertility**2
+            self._kinship[0, 1] = np.zeros(size)
+        self._kinship[1, 1] += siblings
+        self._clumps = clumping(cycle.offspring) * siblings
+
+    @classmethod
+    def of(cls, model: Model) -> list["YearMoments"]:
+        factors = noise_factors(model)
+        return [cls(model, year, factors) for year in range(len(model.year_cycles))]
+
+    def mean_matrix(self, keep: Multipliers) -> FloatArray:
+        survivors, newborns = (keep.mean[p][:, None] * self.parts[p] * self.noise.mean[p] for p in (0, 1))
+        return survivors + newborns
+
+    def advance(
+        self, mean: FloatArray, covariance: FloatArray, keep: Multipliers, *, demographic: bool = True
+    ) -> tuple[FloatArray, FloatArray]:
+        """The mean and covariance at the next census. Without `demographic` chance, those of the years.
+
+        It works with the covariance less diag(mean), which thinning simply scales.
+        """
+        noise = self.noise
+        means = [self._operators[part] @ (noise.mean[part] * mean) for part in (0, 1)]
+        next_mean = keep.mean[0] * means[0] + keep.mean[1] * means[1]
+        result = np.diag(next_mean * demographic)
+        for pair in PAIRS:
+            one, other = pair
+            block = (
+                covariance.copy()
+                if noise.covariance is None
+                else _scaled(covariance, mean, mean, noise, pair)
+            )
+            if demographic:
+                block.flat[:: len(mean) + 1] += self._kinship[pair] * mean
+            block = (self._operators[other] @ (self._operators[one] @ block).T).T
+            if demographic and pair == (1, 1) and self._clumps.any():
+                block += self._young @ (self._young @ np.diag(self._clumps * mean)).T
+            block = _scaled(block, means[one], means[other], keep, pair)
+            result += block if one == other else block + block.T
+        result = (result + result.T) / 2
+        np.fill_diagonal(result, np.maximum(result.diagonal(), 0))
+        return next_mean, result
+
+
+def mixture(
+    chances: FloatArray, means: list[FloatArray], covariances: list[FloatArray]
+) -> tuple[FloatArray, FloatArray]:
+    """The mean and covariance of whichever one of several distributions chance picks."""
+    if len(means) == 1:
+        return means[0], covariances[0]
+    shares = chances / chances.sum()
+    # Measured from the first, so that equal means leave no rounding error to be squared.
+    offsets = np.array(means) - means[0]
+    shift = shares @ offsets
+    between = (offsets - shift).T * shares @ (offsets - shift)
+    return means[0] + shift, between + sum(
+        share * one for share, one in zip(shares, covariances, strict=True)
+    )
+
+
+def _scaled(
+    covariance: FloatArray, left: FloatArray, right: FloatArray, factors: Multipliers, pair: tuple[int, int]
+) -> FloatArray:
+    """The covariance of two vectors with these means, once each is multiplied by its random factors."""
+    result = factors.mean[pair[0]][:, None] * covariance * factors.mean[pair[1]]
+    if factors.covariance is not None:
+        result += factors.covariance[pair] * (covariance + np.outer(left, right))
+    return result
+
+
+def _fast(matrix: FloatArray) -> Any:
+    """The matrix in the form that multiplies fastest."""
+    if len(matrix) < 80 or np.count_nonzero(matrix) > matrix.size / 20:
+        return matrix
+    from scipy.sparse import csr_array
+
+    return csr_array(matrix)
+
+
+def _quadrature(
+    factors: tuple[Factor, Factor], year: int, correlation: float, size: int
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Weights, and both factors, on a grid that integrates their products to rounding error.
+
+    For integrands like a normal density with precision p, the trapezoid rule with spacing h is out by
+    about exp(−2π²/(p·h²)).
+    """
+    sharpness, reach = [], 8.5
+    for factor in factors:
+        slope = factor.slope[year]
+        sharpness.append(0.0 if factor.mean is None else 2 * slope.max() ** 2)
+        pull = slope if factor.mean is None else np.abs(factor.offset[year]) * slope / (1 + slope**2)
+        reach += 2 * pull.max()
+    own = np.sqrt(1 - correlation**2)
+    precisions = (1 + sharpness[0] + correlation**2 * sharpness[1], 1 + own**2 * sharpness[1])
+    counts = [int(2 * reach * np.sqrt(precision) / 0.75) + 2 for precision in precisions]
+    if counts[0] * counts[1] * size > _MAX_GRID:
+        raise NoExactResult("variance", "the noise is too close to all or nothing to integrate")
+    first, second = (axis.ravel() for axis in np.meshgrid(*(np.linspace(-reach, reach, n) for n in counts)))
+    inside = np.hypot(first, second) <= reach
+    first, second = first[inside], second[inside]
+    weights = np.exp(-(first**2 + second**2) / 2)
+    fertility = factors[1](year, correlation * first + own * second)
+    return weights / weights.sum(), factors[0](year, first), fertility

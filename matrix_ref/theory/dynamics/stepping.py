@@ -1,0 +1,69 @@
+"""One step of the deterministic model."""
+
+import numpy as np
+
+from ...model.checks import FloatArray
+from ...model.density import Ceiling
+from ...model.model import Model
+from ...model.stages import by_stage, select
+from .conditions import Conditions
+from .offspring import Legacy
+from .thinning import Thinning
+
+
+class Stepper:
+    """Takes counts (..., stages) of an expanded model to the next census, without demographic chance.
+
+    Attributes:
+        released: What each release adds, (releases, stages).
+    """
+
+    def __init__(self, model: Model) -> None:
+        stages, self._cycles = model.stages, model.year_cycles
+        self.thinning = Thinning(model)
+        released = [by_stage(release.counts, stages, "counts") for release in model.releases]
+        self.released = np.reshape(released, (len(released), len(stages)))
+        self._quotas = [
+            (place, float(harvest.quota), select(harvest.stages, stages, "stages"))
+            for place, harvest in enumerate(model.harvest)
+            if harvest.quota is not None
+        ]
+        ceiling = model.density
+        self._capped = select(ceiling.stages, stages, "stages") if isinstance(ceiling, Ceiling) else None
+
+    def __call__(
+        self, counts: FloatArray, conditions: Conditions, lagged: FloatArray | None = None
+    ) -> FloatArray:
+        return self.after_counted_changes(self.after_thinning(counts, conditions, lagged), conditions)
+
+    def after_thinning(
+        self, counts: FloatArray, conditions: Conditions, lagged: FloatArray | None = None
+    ) -> FloatArray:
+        """The exact mean after fates, births and thinning, given the counts and the conditions."""
+        arguments = (*self.thinning.keep(counts, conditions, lagged), *conditions.factors())
+        if len(self._cycles) == 1:
+            return Legacy(self._cycles[0], *arguments).expected(counts)
+        result = np.zeros(counts.shape)
+        for year, cycle in enumerate(self._cycles):
+            chances = conditions.year_chances
+            share = np.equal(conditions.year_type, year) if chances is None else chances[..., year]  # type: ignore[arg-type]
+            if share.any():
+                result += share[..., None] * Legacy(cycle, *arguments).expected(counts)
+        return result
+
+    def after_counted_changes(self, counts: FloatArray, conditions: Conditions) -> FloatArray:
+        """Each quota in turn, then releases, then the ceiling. Cuts fall on stages in proportion."""
+        for place, quota, chosen in self._quotas:
+            left = np.maximum(counts @ chosen - quota * conditions.harvests[..., place], 0)
+            counts = _cut_to(left, counts, chosen)
+        if len(self.released):
+            counts = counts + conditions.releases @ self.released
+        if self._capped is not None:
+            counts = _cut_to(np.floor(conditions.capacity), counts, self._capped)
+        return counts
+
+
+def _cut_to(most: FloatArray, counts: FloatArray, chosen: np.ndarray) -> FloatArray:
+    present = counts @ chosen
+    kept = np.where(present > most, most / np.where(present > most, present, 1), 1)
+    return np.where(chosen, counts * kept[..., None], counts)

@@ -1,0 +1,103 @@
+"""The chance that a survivor or a newborn is kept, given the population and the conditions."""
+
+import numpy as np
+
+from ...model.checks import FloatArray
+from ...model.density import Ricker, SmoothLaw
+from ...model.life_cycle import LifeCycle
+from ...model.model import Model
+from ...model.shares import spectral_radius
+from ...model.stages import by_stage, select
+from .conditions import Conditions
+
+
+class Thinning:
+    """Crowding, the Allee effect, catastrophes and proportional harvest of an expanded model.
+
+    Keep probabilities come in pairs, for survivors and for newborns, by the stage just reached.
+
+    Attributes:
+        lag: How many steps back the density law counts the population.
+        mortality: Of each catastrophe, (catastrophes, 2, stages): survivors, then newborns.
+        taken: The proportion that each harvest takes, (harvests, stages). It is 0 for a quota.
+    """
+
+    def __init__(self, model: Model) -> None:
+        stages, self._allee = model.stages, model.allee
+        self._law = law = model.density if isinstance(model.density, SmoothLaw) else None
+        self.lag = 0 if law is None else law.lag
+        if law is not None:
+            self._excess = uncrowded_excess(model.life_cycle, law.acts_on)
+            self._crowd_weights = by_stage(law.weights, stages, "weights")
+        if self._allee is not None:
+            self._allee_weights = by_stage(self._allee.weights, stages, "weights")
+        self.mortality = np.zeros((len(model.catastrophes), 2, len(stages)))
+        for mortality, catastrophe in zip(self.mortality, model.catastrophes, strict=True):
+            mortality[:] = by_stage(catastrophe.mortality, stages, "mortality")
+            if catastrophe.newborn_mortality is not None:
+                mortality[1] = by_stage(catastrophe.newborn_mortality, stages, "newborn_mortality")
+        self.taken = np.zeros((len(model.harvest), len(stages)))
+        for taken, harvest in zip(self.taken, model.harvest, strict=True):
+            if harvest.proportion is not None:
+                chosen = select(harvest.stages, stages, "stages")
+                taken[:] = chosen * by_stage(harvest.proportion, stages, "proportion")
+
+    def keep(
+        self, counts: FloatArray, conditions: Conditions, lagged: FloatArray | None = None
+    ) -> tuple[FloatArray, FloatArray]:
+        """Keep probabilities that broadcast to (..., stages), for counts (..., stages) at the census.
+
+        `lagged` is the counts `lag` steps earlier, or at the start if that is later.
+        """
+        survivors, newborns = self.keep_in_events(conditions)
+        for acts_on, chance in self._feedbacks(counts, counts if lagged is None else lagged, conditions):
+            newborns = newborns * chance[..., None]
+            if acts_on == "all":
+                survivors = survivors * chance[..., None]
+        return survivors, newborns
+
+    def keep_in_events(self, conditions: Conditions) -> tuple[FloatArray, FloatArray]:
+        """The part that does not depend on the population: catastrophes and proportional harvest."""
+        survivors = np.ones(self.taken.shape[1])
+        for place, taken in enumerate(self.taken):
+            survivors = survivors * (1 - conditions.harvests[..., place, None] * taken)
+        newborns = survivors
+        for place, mortality in enumerate(self.mortality):
+            struck = conditions.strikes[..., place, None]
+            survivors, newborns = (
+                survivors * (1 - struck * mortality[0]),
+                newborns * (1 - struck * mortality[1]),
+            )
+        return survivors, newborns
+
+    def lagged(self, counts: FloatArray) -> FloatArray:
+        """For whole paths (..., censuses, stages): what the density law counts at each census."""
+        if self.lag == 0:
+            return counts
+        return counts[..., np.maximum(np.arange(counts.shape[-2]) - self.lag, 0), :]
+
+    def _feedbacks(
+        self, counts: FloatArray, lagged: FloatArray, conditions: Conditions
+    ) -> list[tuple[str, FloatArray]]:
+        feedbacks = []
+        if self._law is not None:
+            crowding = lagged @ self._crowd_weights / conditions.capacity
+            if isinstance(self._law, Ricker):
+                feedbacks.append((self._law.acts_on, np.exp(-np.log(self._excess) * crowding)))
+            else:
+                feedbacks.append((self._law.acts_on, 1 / (1 + (self._excess - 1) * crowding)))
+        if self._allee is not None:
+            size, half = counts @ self._allee_weights, self._allee.half_saturation
+            chance = size / (size + half) * (1 + half / conditions.capacity)
+            feedbacks.append((self._allee.acts_on, np.minimum(chance, 1)))
+        return feedbacks
+
+
+def uncrowded_excess(cycle: LifeCycle, acts_on: str) -> float:
+    """1/φ*, the factor that thinning must undo to stop growth: λ for "all", and R0 for "births"."""
+    if acts_on == "all":
+        return spectral_radius(cycle.matrix)
+    births = cycle.F + cycle.C
+    newborn = births.any(axis=1)
+    visits = np.linalg.solve(np.eye(len(births)) - cycle.U, np.eye(len(births))[:, newborn])
+    return spectral_radius(births[newborn] @ visits)
