@@ -1,0 +1,13 @@
+"""popibm examples."""
+
+from matrix_ref import examples as built_in
+from matrix_ref.theory import analyze
+
+
+def examples() -> None:
+    """List the built-in life cycles. Any of them can be the SOURCE of run or analyze."""
+    print(f"{'name':<17}{'stages':>6}{'λ':>8}  source")
+    for name in built_in.names():
+        cycle = built_in.load(name)
+        print(f"{name:<17}{len(cycle.stages):>6}{analyze(cycle).growth_rate:>8.4f}  {cycle.source}")
+    print("\nTry: popibm analyze teasel, or popibm run killer-whale --out results")

@@ -1,0 +1,153 @@
+"""A series of total counts: its growth rates, and the diffusion estimate of risk (Dennis et al. 1991)."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import FloatArray, ModelError, is_list, number, numbers, read_only, whole
+from ..model.description import Description
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class CensusSeries(Description):
+    """Counts of one population, at times that may be unevenly spaced. By default they are 0, 1, 2, …"""
+
+    counts: FloatArray
+    time: FloatArray
+
+    def __init__(self, counts: ArrayLike, time: ArrayLike | None = None) -> None:
+        times = None if time is None else numbers(time, "time", low=-math.inf)
+        labels = None if times is None else [f"time {moment:.10g}" for moment in times]
+        sizes = numbers(counts, "counts", labels=labels)
+        if times is None:
+            times = read_only(np.arange(len(sizes), dtype=float))
+        if len(sizes) < 2:
+            raise ModelError("A census series needs at least two counts.")
+        for row in np.flatnonzero(np.diff(times) <= 0):
+            raise ModelError(f"Times must rise, but {times[row + 1]:.10g} follows {times[row]:.10g}.")
+        for row in np.flatnonzero(sizes == 0):
+            raise ModelError(
+                f"counts, time {times[row]:.10g} is 0, but growth to or from 0 has no rate. Leave it out."
+            )
+        self._set(counts=sizes, time=times)
+
+    @property
+    def mean_log_growth(self) -> float:
+        """μ: the mean change in ln N per unit of time."""
+        return float(np.log(self.counts[-1] / self.counts[0]) / (self.time[-1] - self.time[0]))
+
+    @property
+    def log_growth_variance(self) -> float:
+        """σ²: the variance of that change, unbiased. NaN with only two counts."""
+        gaps = np.diff(self.time)
+        squares = (np.diff(np.log(self.counts)) - self.mean_log_growth * gaps) ** 2 / gaps
+        return float(squares.sum() / (len(gaps) - 1)) if len(gaps) > 1 else math.nan
+
+    def to_frame(self) -> "pd.DataFrame":
+        """For the interval that starts at each count: growth in total and per head, λ and ln λ.
+
+        All are per unit of time, so that uneven intervals can be compared.
+        """
+        import pandas as pd
+
+        gaps, counts = np.diff(self.time), self.counts[:-1]
+        logs = np.diff(np.log(self.counts)) / gaps
+        total = np.diff(self.counts) / gaps
+        with np.errstate(over="ignore"):
+            columns = {
+                "count": counts,
+                "total_growth": total,
+                "per_capita_growth": total / counts,
+                "growth_rate": np.exp(logs),
+                "log_growth": logs,
+            }
+        return pd.DataFrame(columns, index=pd.Index(self.time[:-1], name="time"))
+
+    def summary(self, *, confidence: float = 0.95) -> "pd.DataFrame":
+        """μ and σ², with their exact intervals for normal changes in ln N."""
+        import pandas as pd
+
+        means, variances = self._plausible(self._tails(confidence))
+        rows = {
+            "mean_log_growth": [self.mean_log_growth, *means],
+            "log_growth_variance": [self.log_growth_variance, *variances[::-1]],
+        }
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
+
+    def quasi_extinction(
+        self,
+        *,
+        threshold: float,
+        steps: int | ArrayLike,
+        initial: float | None = None,
+        confidence: float = 0.95,
+    ) -> "pd.DataFrame":
+        """The chance of having fallen to `threshold`, from `initial` or else the last count.
+
+        `steps` is a horizon, for each whole time up to it, or a list of times. Beside the `probability`
+        are `low` and `high`, which carry the uncertainty of μ and σ². The estimate assumes that counts
+        have no error, years are independent, and growth does not depend on density.
+        """
+        import pandas as pd
+        from scipy.special import ndtri
+        from scipy.stats import qmc
+
+        start = self.counts[-1] if initial is None else number(initial, "initial", above=True)
+        drop = math.log(start / number(threshold, "threshold", above=True))
+        times = (
+            numbers(steps, "steps") if is_list(steps) else np.arange(whole(steps, "steps", high=10**5) + 1)
+        )
+        tails = self._tails(confidence)
+        # Generalised confidence limits. An even net of points stands in for random draws, so no seed.
+        points = qmc.Sobol(2, scramble=False).random(2**13) + 2.0**-14
+        variances = self._plausible(points[:, 0])[1]
+        means = self.mean_log_growth + ndtri(points[:, 1]) * np.sqrt(variances / np.ptp(self.time))
+        estimate = np.array([self.mean_log_growth]), np.array([self.log_growth_variance])
+        rows = [
+            [
+                _first_passage(*estimate, drop, moment)[0],
+                *np.quantile(_first_passage(means, variances, drop, moment), tails),
+            ]
+            for moment in times
+        ]
+        return pd.DataFrame(rows, columns=["probability", "low", "high"], index=pd.Index(times, name="step"))
+
+    def _tails(self, confidence: float) -> FloatArray:
+        level = number(confidence, "confidence", high=0.999, above=True)
+        return np.array([1 - level, 1 + level]) / 2
+
+    def _plausible(self, chances: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """μ at these quantiles of Student's t, and σ² at these quantiles of χ²."""
+        from scipy import stats
+
+        freedom, variance = len(self.counts) - 2, self.log_growth_variance
+        if freedom == 0:
+            raise ModelError("Two counts say nothing of how growth varies. Give at least three.")
+        error = math.sqrt(variance / np.ptp(self.time))
+        means = self.mean_log_growth + error * stats.t.ppf(chances, freedom)
+        return means, variance * freedom / stats.chi2.ppf(chances, freedom)
+
+    def __repr__(self) -> str:
+        return (
+            f"CensusSeries: {len(self.counts)} counts, time {self.time[0]:.10g} to {self.time[-1]:.10g}, "
+            f"μ = {self.mean_log_growth:.4g}, σ² = {self.log_growth_variance:.4g}"
+        )
+
+
+def _first_passage(mean: FloatArray, variance: FloatArray, drop: float, time: float) -> FloatArray:
+    """The chance that Brownian motion with this drift and variance has fallen by `drop` (inverse Gaussian)."""
+    from scipy.special import log_ndtr, ndtr
+
+    if drop <= 0 or time == 0:
+        return np.full(len(mean), float(drop <= 0))
+    if variance.max() < 1e-14:  # a straight line, where the formula would overflow
+        return (mean * time <= -drop) * 1.0
+    spread = np.sqrt(variance * time)
+    returned = np.exp(np.minimum(log_ndtr((mean * time - drop) / spread) - 2 * mean * drop / variance, 0))
+    return np.minimum(ndtr((-drop - mean * time) / spread) + returned, 1)

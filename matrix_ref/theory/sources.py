@@ -1,0 +1,115 @@
+"""From whatever describes a population to its analysis."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..model.checks import ROUNDING, ModelError, cell, is_list, number, read_only, square_matrix
+from ..model.durations import StageDurations
+from ..model.life_cycle import LifeCycle
+from ..model.life_table import LifeTable
+from ..model.model import Model
+from ..model.stages import stage_names
+from .analysis import Analysis
+from .cohort import Cohort
+from .uneven import EulerAnalysis
+
+Described = LifeCycle | Model | LifeTable | StageDurations
+Analyzable = Described | Analysis | ArrayLike
+
+
+def analyze(
+    source: Analyzable,
+    *,
+    stages: Sequence[str] | None = None,
+    step_years: float | None = None,
+    survival: ArrayLike | None = None,
+) -> Analysis:
+    """Growth, structure, generation times, lifespans and chance, for an uncrowded population.
+
+    Args:
+        source: A `LifeCycle`, `Model`, `LifeTable`, `StageDurations`, or any non-negative square matrix.
+            Tables get a post-breeding census.
+        stages, step_years: Names and the length of a step, for a bare matrix.
+        survival: The part U of a bare matrix, the rest being births. Unlike a `LifeCycle`'s, its columns
+            may add up to more than 1, so that a published model can be analysed as it was printed.
+    """
+    if not isinstance(source, Described | Analysis):
+        return _of_matrix(source, stages, step_years, survival)
+    for name, option in {"stages": stages, "step_years": step_years, "survival": survival}.items():
+        if option is not None:
+            raise ModelError(f"{name} is for a bare matrix. A {type(source).__name__} has its own.")
+    if isinstance(source, Analysis):
+        return source
+    if isinstance(source, Model):
+        return _of_cycle(source.expanded().life_cycle, notes=_left_out(source))
+    if isinstance(source, StageDurations):
+        return _of_cycle(source.life_cycle())
+    if isinstance(source, LifeCycle):
+        return _of_cycle(source)
+    if not source.evenly_spaced:
+        return EulerAnalysis(source, "the ages are unevenly spaced")
+    if source.fecundity[0] > 0:
+        return EulerAnalysis(source, "the table has births at age 0")
+    return _of_cycle(source.life_cycle(), table=source)
+
+
+def _of_cycle(cycle: LifeCycle, *, table: LifeTable | None = None, notes: Sequence[str] = ()) -> Analysis:
+    return Analysis(
+        cycle.matrix,
+        cycle.stages,
+        step_years=cycle.step_years,
+        cohort=Cohort(cycle.U, cycle.F + cycle.C, cycle.stages),
+        life_cycle=cycle,
+        table=table,
+        notes=(*cycle.notes, *notes),
+    )
+
+
+def _of_matrix(
+    source: ArrayLike, stages: Sequence[str] | None, step_years: float | None, survival: ArrayLike | None
+) -> Analysis:
+    if isinstance(source, str) or not is_list(source):
+        raise ModelError(
+            f"analyze needs a life cycle, model, life table or matrix, but got {source!r:.80}. For a file "
+            "use read_life_cycle, and for an example examples.load."
+        )
+    labels = getattr(source, "columns", [0])
+    if stages is None and all(isinstance(name, str) for name in labels):
+        stages = list(labels)
+    names = None if stages is None else stage_names(stages, len(stages) if is_list(stages) else 0)
+    matrix = square_matrix(source, "The matrix", names)
+    names = names or stage_names(None, len(matrix))
+    years = 1.0 if step_years is None else number(step_years, "step_years", above=True)
+    if survival is None:
+        return Analysis(matrix, names, step_years=years)
+    moves = square_matrix(survival, "survival", names)
+    for row, column in np.argwhere(moves > matrix * (1 + ROUNDING)):
+        raise ModelError(
+            f"survival, {cell(row, column, names)} is {moves[row, column]:.6g}, but it is part of the "
+            f"matrix, which has only {matrix[row, column]:.6g} there."
+        )
+    births = read_only(np.where(matrix > moves * (1 + 1e-15), matrix - moves, 0))
+    notes = [
+        f'Survival in "{name}" adds up to {total:.10g}, so lifespans and R0 are formal values only.'
+        for name, total in zip(names, moves.sum(axis=0), strict=True)
+        if total > 1 + ROUNDING
+    ]
+    return Analysis(matrix, names, step_years=years, cohort=Cohort(moves, births, names), notes=notes)
+
+
+def _left_out(model: Model) -> list[str]:
+    parts = {
+        "crowding": model.density,
+        "the Allee effect": model.allee,
+        "differences between years": model.environment or model.noise,
+        "catastrophes": model.catastrophes,
+        "harvest": model.harvest,
+        "releases": model.releases,
+    }
+    names = [name for name, part in parts.items() if part]
+    notes = [f"These figures are for the life cycle alone, without {', '.join(names)}."] if names else []
+    if model.classes is not None:
+        notes.append("Each class of stage, age and quality is a stage here.")
+    return notes

@@ -1,0 +1,198 @@
+"""An analysis as text, HTML, a table and JSON."""
+
+import math
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from .analysis import Analysis
+
+MEANINGS = {
+    "growth_rate": "Growth rate λ",
+    "growth_rate_per_year": "Growth rate per year",
+    "intrinsic_rate": "Intrinsic rate r = ln λ",
+    "intrinsic_rate_per_year": "Intrinsic rate per year",
+    "approximate_intrinsic_rate": "Shortcut r ≈ ln R0 / G",
+    "doubling_time": "Doubling time",
+    "halving_time": "Halving time",
+    "net_reproductive_rate": "Net reproductive rate R0",
+    "generation_time_r0": "Generation time, ln R0 / ln λ",
+    "generation_time_stable": "Mean age of parents, stable population",
+    "generation_time_cohort": "Mean age of parents, cohort (G)",
+    "newborn_life_expectancy": "Life expectancy, birth step included",
+    "damping_ratio": "Damping ratio",
+    "convergence_time": "Time to converge 100-fold",
+    "momentum": "Momentum",
+    "demographic_variance": "Demographic variance σ²_d",
+    "survivorship_type": "Survivorship type",
+    "parity": "Parity",
+    "irreducible": "Irreducible",
+    "primitive": "Primitive",
+    "period": "Period",
+}
+TIMES = (
+    "doubling_time",
+    "halving_time",
+    "generation_time_r0",
+    "generation_time_stable",
+    "generation_time_cohort",
+    "newborn_life_expectancy",
+    "convergence_time",
+)
+BY_STAGE = (
+    "stable_distribution",
+    "reproductive_value",
+    "relative_reproductive_value",
+    "newborn_distribution",
+    "mean_age",
+    "life_expectancy",
+    "lifespan_variance",
+    "lifetime_offspring",
+    "lifetime_offspring_variance",
+    "ultimate_extinction",
+)
+QUANTITIES = (*MEANINGS, *BY_STAGE, "sensitivity", "elasticity", "fundamental_matrix")
+
+_COLUMNS = {
+    "stable_distribution": "stable share",
+    "reproductive_value": "repr. value",
+    "life_expectancy": "steps left",
+    "ultimate_extinction": "line dies out",
+}
+_WORDS = ("survivorship_type", "parity", "irreducible", "primitive", "period")
+_MOST_STAGES = 10
+
+
+def as_dict(facts: "Analysis") -> dict[str, Any]:
+    cycle = facts.life_cycle
+    return {
+        "name": cycle.name if cycle else "",
+        "source": cycle.source if cycle else "",
+        "stages": list(facts.stages),
+        "step_years": facts.step_years,
+        **{name: _plain(getattr(facts, name)) for name in (*QUANTITIES, "matrix")},
+        "in_years": {name: _plain(years) for name, years in facts.in_years.items()},
+        "reasons": facts.reasons,
+        "notes": list(facts.notes),
+    }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return None if np.isnan(value).all() else np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def as_frame(facts: "Analysis") -> "pd.DataFrame":
+    import pandas as pd
+
+    reasons, years = facts.reasons, facts.in_years
+    rows = {
+        name: (meaning, getattr(facts, name), years.get(name, math.nan), reasons.get(name, ""))
+        for name, meaning in MEANINGS.items()
+    }
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["meaning", "value", "in_years", "reason"])
+
+
+def as_text(facts: "Analysis") -> str:
+    figures, reasons = _figures(facts)
+    width = max(len(meaning) for meaning, _ in figures)
+    lines = [_headline(facts), *filter(None, [_character(facts)]), ""]
+    lines += [f"{meaning:<{width}}  {value}" for meaning, value in figures]
+    table = _stage_rows(facts)
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    lines.append("")
+    for name, *cells in table:
+        lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
+    if reasons or facts.notes:
+        lines += ["", *reasons, *facts.notes]
+    return "\n".join(map(_printable, lines))
+
+
+def as_html(facts: "Analysis") -> str:
+    def table(rows: list[Any]) -> str:
+        cells = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows)
+        return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+
+    figures, reasons = _figures(facts)
+    notes = "".join(f"<p>{escape(note)}</p>" for note in (*reasons, *facts.notes))
+    head = f"<p><b>{escape(_headline(facts))}</b><br>{escape(_character(facts))}</p>"
+    return f"{head}{table(figures)}{table(_stage_rows(facts))}{notes}"
+
+
+def _headline(facts: "Analysis") -> str:
+    cycle, count = facts.life_cycle, len(facts.stages)
+    title = f"{cycle.name}: " if cycle and cycle.name else ""
+    source = f" ({cycle.source})" if cycle and cycle.source else ""
+    return f"{title}{count} stage{'s' * (count > 1)}, {facts.step_years:.4g}-year step{source}"
+
+
+def _character(facts: "Analysis") -> str:
+    words = []
+    if facts.irreducible is not None:
+        words.append("primitive" if facts.primitive else "irreducible" if facts.irreducible else "reducible")
+    if facts.period and facts.period > 1:
+        words.append(f"period {facts.period}")
+    if facts.parity:
+        words.append(facts.parity)
+    if facts.survivorship_type:
+        words.append(f"type {facts.survivorship_type} survivorship")
+    text = ", ".join(words)
+    return text[:1].upper() + text[1:]
+
+
+def _figures(facts: "Analysis") -> tuple[list[tuple[str, str]], list[str]]:
+    """Rows of meaning and value, and the reasons, which they point to by number."""
+    reasons = facts.reasons
+    skipped = {*_WORDS, *({"doubling_time", "halving_time"} & set(reasons))}
+    if facts.step_years == 1:
+        skipped |= {"growth_rate_per_year", "intrinsic_rate_per_year"}
+    marks: dict[str, int] = {}
+
+    def mark(name: str) -> str:
+        return f"[{marks.setdefault(reasons[name], len(marks) + 1)}]"
+
+    rows = []
+    for name, meaning in MEANINGS.items():
+        if name in skipped:
+            continue
+        value = getattr(facts, name)
+        if name in reasons:
+            text = f"{'infinite' if math.isinf(value) else 'undefined'} {mark(name)}"
+        elif name in TIMES and facts.step_years != 1:
+            text = f"{value:.4g} steps, {value * facts.step_years:.4g} years"
+        elif name in TIMES:
+            text = f"{value:.4g} years"
+        else:
+            text = f"{0 if abs(value) < 1e-14 and 'intrinsic' in name else value:.7g}"
+        rows.append((meaning, text))
+    rows += [(f'Column "{title}"', f"undefined {mark(name)}") for name, title in _COLUMNS.items()
+             if name in reasons and reasons[name] not in marks]  # fmt: skip
+    return rows, [
+        f"[{place}] {reason[0].upper() if reason[0] != 'λ' else 'λ'}{reason[1:]}."
+        for reason, place in marks.items()
+    ]
+
+
+def _stage_rows(facts: "Analysis") -> list[list[str]]:
+    columns = {title: getattr(facts, name) for name, title in _COLUMNS.items()}
+    columns = {title: values for title, values in columns.items() if not np.isnan(values).all()}
+    rows = [
+        [
+            name if len(name) <= 26 else f"{name[:16]}…{name[-9:]}",
+            *(f"{one[row]:.4g}" for one in columns.values()),
+        ]
+        for row, name in enumerate(facts.stages)
+    ]
+    if len(rows) > _MOST_STAGES:
+        rows[5:-4] = [[f"… {len(rows) - 9} more", *[""] * len(columns)]]
+    return [["Stage", *columns], *rows]
+
+
+def _printable(text: str) -> str:
+    """Without the control characters that a terminal would obey."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)

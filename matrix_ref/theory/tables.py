@@ -1,0 +1,52 @@
+"""Life tables as DataFrames: a cohort's own with its growth columns, and the one that stages imply."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..model.checks import FloatArray
+from ..model.life_table import LifeTable
+from .cohort import Cohort
+from .euler import Euler
+from .long_run import LongRun
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def cohort_table(table: LifeTable, facts: LongRun) -> "pd.DataFrame":
+    frame = table.to_frame()
+    rate = facts.intrinsic_rate_per_year
+    terms = np.full(len(facts.stages), np.nan) if np.isnan(rate) else None
+    if terms is None:
+        euler = Euler(table)
+        terms = euler.discounted(euler.fecundity, rate)
+    columns = {
+        "euler_term": terms,
+        "stable_distribution": facts.stable_distribution,
+        "reproductive_value": facts.relative_reproductive_value,
+    }
+    for name, values in columns.items():
+        frame[name] = np.pad(values, (0, len(frame) - len(values)))
+    return frame
+
+
+def implied_table(
+    cohort: Cohort, start: FloatArray, steps: int, first_age: int, life_expectancy: FloatArray
+) -> "pd.DataFrame":
+    import pandas as pd
+
+    stages = cohort.follow(start, steps)
+    alive = stages.sum(axis=1)
+    shares = np.divide(stages, alive[:, None], out=np.full_like(stages, np.nan), where=alive[:, None] > 0)
+    dying, young = np.maximum(1 - cohort.survival, 0), cohort.births.sum(axis=0)
+    columns = {
+        "survivorship": alive,
+        "deaths": stages @ dying,
+        "survival": shares @ cohort.survival,
+        "mortality": shares @ dying,
+        "censuses_left": shares @ life_expectancy,
+        "fertility": shares @ young,
+        "net_fertility": stages @ young,
+    }
+    return pd.DataFrame(columns, index=pd.RangeIndex(first_age, first_age + steps + 1, name="age"))
