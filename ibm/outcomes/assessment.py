@@ -1,0 +1,228 @@
+"""A population viability analysis of one run."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from matrix_ref.model.checks import FloatArray, ModelError, flag, is_list, number, numbers, whole
+from matrix_ref.model.stages import ByStage, Selection, by_stage, select
+
+from ..run import Run
+from .estimates import Estimate, figure, mean_size, quantile_ranks
+from .risk import Risk
+from .yearly_growth import YearlyGrowth
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def viability(
+    run: Run,
+    *,
+    threshold: float | None = None,
+    stages: Selection = None,
+    weights: ByStage | None = None,
+    first_step: int | None = None,
+    confidence: float = 0.95,
+) -> "Viability":
+    """Extinction risk, population size and growth in a run, each with a confidence interval.
+
+    Args:
+        threshold: A replicate is quasi-extinct once its size is below this; or, without one, is 0.
+        stages: The stages that make up its size, by name or position. All, if left out.
+        weights: What an individual of each stage adds to its size, in place of `stages`.
+        first_step: The first census at which risk and minimum abundance are judged. By default the
+            start, or, where releases fill an empty start, the first census with anyone in it.
+        confidence: The chance that an interval covers the true value.
+    """
+    if not isinstance(run, Run):
+        raise ModelError(f"viability needs a run from simulate or load, but got {type(run).__name__}.")
+    if first_step is None:
+        first_step = 0 if run.initial.any() else int(run.totals.any(axis=0).argmax())
+    confidence = number(confidence, "confidence", above=True)
+    if confidence >= 1:
+        raise ModelError(f"confidence is {confidence:g}, but it must be below 1, as in 0.95.")
+    return Viability(
+        run,
+        None if threshold is None else number(threshold, "threshold", above=True),
+        size_weights(run, stages, weights),
+        whole(first_step, "first_step", high=run.steps),
+        confidence,
+    )
+
+
+def size_weights(run: Run, stages: Selection, weights: ByStage | None = None) -> FloatArray:
+    """What an individual of each stage adds to population size."""
+    if weights is None:
+        return select(stages, run.stages, "stages").astype(float)
+    if stages is not None:
+        raise ModelError("Give either stages or weights. A weight of 0 leaves a stage out.")
+    values = by_stage(weights, run.stages, "weights")
+    if not values.any():
+        raise ModelError("weights are all 0, so nobody counts. Give some stage a weight.")
+    return values
+
+
+def size_name(run: Run, weights: FloatArray) -> str:
+    """What is counted, in words."""
+    chosen = [stage for stage, weight in zip(run.stages, weights, strict=True) if weight]
+    if not np.isin(weights, (0, 1)).all():
+        return "weighted size"
+    if len(chosen) == len(weights):
+        return "population size"
+    named = ", ".join(chosen)
+    return f"number in {named if len(named) <= 40 else f'{len(chosen)} of {len(weights)} stages'}"
+
+
+class Viability:
+    """What `viability` returns. Each result is worked out when first asked for. Times are in steps.
+
+    Single results have `.value`, `.low`, `.high` and `.note`. "Size" is that of the chosen stages.
+    """
+
+    def __init__(
+        self, run: Run, threshold: float | None, weights: FloatArray, first_step: int, confidence: float
+    ) -> None:
+        self.run, self.threshold, self.weights = run, threshold, weights
+        self.first_step, self.confidence = first_step, confidence
+
+    @cached_property
+    def sizes(self) -> FloatArray:
+        """(replicates, steps + 1)."""
+        if (self.weights == 1).all():
+            return self.run.totals.astype(float)
+        return np.einsum("rts,s->rt", self.run.counts, self.weights)
+
+    @cached_property
+    def extinction(self) -> Risk:
+        """Of having nobody left in any stage: `.probability`, `.curve`, `.median_time`, `.mean_time`."""
+        return Risk(self.run.totals == 0, self.first_step, self.confidence)
+
+    @cached_property
+    def quasi_extinction(self) -> Risk:
+        """The same for falling below the threshold."""
+        # Ten individuals of weight 0.1 are not below 1, whatever their floating-point sum says.
+        slack = 0 if np.all(self.weights % 1 == 0) else 1e-12
+        below = self.sizes == 0 if self.threshold is None else self.sizes < self.threshold * (1 - slack)
+        return Risk(below, self.first_step, self.confidence)
+
+    @cached_property
+    def minima(self) -> FloatArray:
+        """Each replicate's smallest size."""
+        return self.sizes[:, self.first_step :].min(axis=1)
+
+    @cached_property
+    def minimum_abundance(self) -> Estimate:
+        """The expected smallest size, the extinct included."""
+        return mean_size(self.minima, self.confidence)
+
+    @cached_property
+    def final_size(self) -> Estimate:
+        """The mean size at the last census, the extinct included."""
+        return mean_size(self.sizes[:, -1], self.confidence)
+
+    @cached_property
+    def _growth(self) -> YearlyGrowth:
+        return YearlyGrowth(self.run, self.confidence)
+
+    @property
+    def growth_rate(self) -> Estimate:
+        """ln λ_s for each step, of the whole population, before quotas, releases and a ceiling.
+
+        It is the mean log growth of total reproductive value over steps, those of replicates that later
+        die out included. Demographic chance enters to first order, so a crash to zero counts, and the
+        result is the rate of a large population.
+        """
+        return self._growth.rate
+
+    @property
+    def demographic_variance(self) -> Estimate:
+        """σ²_d, where one step's growth factor has the variance σ²_e + σ²_d/N."""
+        return self._growth.variances[0]
+
+    @property
+    def environmental_variance(self) -> Estimate:
+        """σ²_e: what year types, noise, catastrophes and a random K add to that variance."""
+        return self._growth.variances[1]
+
+    @property
+    def equal_size(self) -> Estimate:
+        """σ²_d/σ²_e: below this size, demographic chance matters more than the years."""
+        return self._growth.variances[2]
+
+    def quantiles(
+        self, levels: float | Sequence[float] = (0.025, 0.25, 0.5, 0.75, 0.975), *, surviving: bool = False
+    ) -> "pd.DataFrame":
+        """Quantiles of size. Columns: step, level, size, low, high, and the replicates they rest on.
+
+        With `surviving`, each step leaves out the replicates that have nobody at that census.
+        """
+        import pandas as pd
+
+        chances = numbers(levels if is_list(levels) else [levels], "levels", high=1)
+        kept = self.run.totals > 0 if flag(surviving, "surviving") else np.ones(self.sizes.shape, dtype=bool)
+        count, steps = kept.sum(axis=0), np.arange(self.run.steps + 1)
+        ordered = np.sort(np.where(kept, self.sizes, np.inf), axis=0)
+        ordered = np.vstack([np.zeros(len(steps)), ordered, np.full(len(steps), np.inf)])
+        tables = []
+        for level in chances:
+            ranks = quantile_ranks(count, level, self.confidence)
+            size, low, high = (np.where(count > 0, ordered[rank, steps], np.nan) for rank in ranks)
+            columns = {"step": steps, "level": level, "size": size, "low": low, "high": high}
+            tables.append(pd.DataFrame({**columns, "replicates": count}))
+        return pd.concat(tables).sort_values("step", kind="stable", ignore_index=True)
+
+    def summary(self) -> "pd.DataFrame":
+        """Every single result, one to a row. Columns: value, low, high, note."""
+        import pandas as pd
+
+        rows = {name: vars(estimate) for name, estimate in self._estimates().items()}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("outcome")
+
+    def _estimates(self) -> dict[str, Estimate]:
+        risks = {"extinction": self.extinction}
+        if self._has_threshold:
+            risks["quasi_extinction"] = self.quasi_extinction
+        estimates = {}
+        for name, risk in risks.items():
+            estimates[name] = risk.probability
+            estimates[f"median_time_to_{name}"] = risk.median_time
+            estimates[f"mean_time_to_{name}"] = risk.mean_time
+        sizes = ("minimum_abundance", "final_size")
+        growth = ("growth_rate", "demographic_variance", "environmental_variance", "equal_size")
+        return estimates | {name: getattr(self, name) for name in sizes + growth}
+
+    @property
+    def _has_threshold(self) -> bool:
+        """Whether quasi-extinction is anything other than extinction."""
+        return self.threshold is not None or not self.weights.all()
+
+    @property
+    def _criterion(self) -> str:
+        limit = "at 0" if self.threshold is None else f"below {figure(self.threshold)}"
+        return f"{size_name(self.run, self.weights)} {limit}"
+
+    def _headlines(self) -> list[str]:
+        run = self.run
+        lines = [
+            f"Viability over {run.steps:,} steps, from {run.replicates:,} replicates, "
+            f"with {self.confidence * 100:g}% intervals"
+        ]
+        if self._has_threshold:
+            lines.append(f"Quasi-extinction is {self._criterion}.")
+            if (self.quasi_extinction.times == self.first_step).all():
+                lines.append("Every replicate starts there. To allow time to grow, give a later first_step.")
+        if self.first_step:
+            lines.append(f"Risk and minimum abundance are judged from step {self.first_step:,}.")
+        return lines
+
+    def __repr__(self) -> str:
+        rows = [f"  {name.replace('_', ' '):<32}{estimate}" for name, estimate in self._estimates().items()]
+        return "\n".join([*self._headlines(), *rows])
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<p>{escape(line)}</p>" for line in self._headlines())
+        return lines + self.summary().to_html(float_format=figure)
