@@ -1,0 +1,165 @@
+"""The one-step check: every census against its exact distribution, given the one before."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from matrix_ref.model.checks import FloatArray, IntArray
+
+from .bounds import SLACK, TILTS, Finding, Spread, best_evidence, promise, strongest, suspects
+from .case import Case, Comparison
+from .counted import counted_changes
+from .records import bookkeeping, luck_of_the_years
+from .step_law import Cells, StepLaw, Steps
+from .weights import Weight, condition_weights, echo_weights, evenly, from_table
+
+
+def one_step(case: Case) -> Comparison:
+    residuals = Residuals(case)
+
+    def findings() -> Iterator[Finding]:
+        """What cannot happen spends nothing. The shares of the rest add up to 1."""
+        yield bookkeeping(case)
+        yield counted_changes(case).given(0.05)
+        yield residuals.impossible
+        yield residuals.echo().given(0.1)
+        yield residuals.drift().given(0.5)
+        yield residuals.spread().given(0.2)
+        yield residuals.outlier().given(0.1)
+        yield luck_of_the_years(case.original.draws).given(0.05)
+
+    cells = case.run.replicates * case.run.steps
+    return Comparison(
+        strongest(findings()),
+        simulated=residuals.observed[-1] / cells,
+        expected=residuals.expected[-1] / cells,
+        quantity="mean size a step later",
+        agreement=f"Means and spread agree with the census before, in all {cells:,} steps taken.",
+    )
+
+
+class Residuals:
+    """Counts less their expectations, summed in one pass over the run.
+
+    Attributes:
+        observed, expected: Each group's count, summed over all cells.
+        impossible: The first count that had no chance at all.
+    """
+
+    def __init__(self, case: Case) -> None:
+        self._case, self._steps, self._weights = case, Steps(case), condition_weights(case)
+        self._names = self._steps.groups.names
+        groups, shape = len(self._names), (case.run.replicates, case.run.steps)
+        self.observed, self.expected = np.zeros((2, groups))
+        self.impossible = Finding()
+        # Residual, variance and slack: weighted sums by group, and the whole population's in every cell.
+        self._sums = np.zeros((3, groups, len(self._weights)))
+        self._whole = np.zeros((3, *shape))
+        self._spread = Spread(groups)
+        self._single_tries = 2 * groups * math.prod(shape)
+        self._outliers: list[tuple[float, int, int, float, str]] = []
+        for law, cells in self._steps.blocks(self._steps.occupied):
+            self._add(law, cells)
+
+    def _add(self, law: StepLaw, cells: Cells) -> None:
+        mean, variance, fourth = law.cumulants(cells)
+        seen = self._steps.groups.add_up @ cells.outcome
+        residual, slack = seen - mean, SLACK * mean
+        self.observed += seen.sum(axis=1)
+        self.expected += mean.sum(axis=1)
+        weights = np.empty((len(self._weights), len(cells.step)))
+        for row, weight in zip(weights, self._weights.values(), strict=True):
+            row[:] = weight(cells.replicate, cells.step)
+        self._sums += [residual @ weights.T, variance @ (weights**2).T, slack @ np.abs(weights).T]
+        self._whole[:, cells.replicate, cells.step] = residual[-1], variance[-1], slack[-1]
+        self._spread.add(residual, mean, variance, fourth)
+
+        def describe(place: int) -> str:
+            group, cell = divmod(place, len(cells.step))
+            return (
+                f"{self._case.place(cells.replicate[cell], cells.step[cell])}, {self._names[group]} "
+                f"reached {seen[group, cell]:,.0f} where {mean[group, cell]:,.6g} was expected"
+            )
+
+        if self.impossible.p_value:
+            impossible = (seen > law.most(cells) * (1 + SLACK)) | ((seen > 0) & (mean == 0)) | (seen < 0)
+            if impossible.any():
+                self.impossible = Finding(0.0, f"{describe(int(impossible.argmax()))}, which is impossible.")
+        for place, guess in suspects(residual, variance, slack, self._single_tries):
+            group, cell = divmod(place, len(cells.step))
+            score = float(promise(abs(residual.flat[place]), variance.flat[place]))
+            number = cells.replicate[cell] * self._case.run.steps + cells.step[cell]
+            self._outliers.append((score, number, group, guess, f"{describe(place)}."))
+        self._outliers = sorted(self._outliers, reverse=True)[:3]
+
+    def drift(self) -> Finding:
+        """Residuals that lean one way, overall or along with the conditions."""
+        tries = 2 * len(TILTS) * self._sums[0].size
+
+        def examine(place: int, guess: float) -> Finding:
+            group, column = divmod(place, len(self._weights))
+            when, weight = list(self._weights.items())[column]
+            text = f"Counts of {self._names[group]} are too {'high' if guess > 0 else 'low'}"
+            if when:
+                text += f" {when}."
+            else:
+                seen, expected = self.observed[group], self.expected[group]
+                text += f": {seen:,.0f} in all, where the censuses before lead to {expected:,.1f}."
+            return Finding.of(self._evidence(self._steps.occupied, group, weight, guess), tries, text)
+
+        residual, variance, slack = self._sums
+        return _first_decisive(examine(*suspect) for suspect in suspects(residual, variance, slack, tries))
+
+    def echo(self) -> Finding:
+        """Residuals that repeat earlier ones."""
+        residual, variance, slack = self._whole
+        echoes = echo_weights(self._case, residual, variance)
+        sums = np.array(
+            [[np.vdot(w, residual), np.vdot(w**2, variance), np.vdot(abs(w), slack)] for w in echoes.values()]
+        )
+        tries = 2 * len(TILTS) * len(echoes)
+
+        def examine(place: int, guess: float) -> Finding:
+            source, weight = list(echoes.items())[place]
+            cells = self._steps.occupied[weight.flat[self._steps.occupied] != 0]
+            evidence = self._evidence(cells, len(self._names) - 1, from_table(weight), guess)
+            verb = "repeats" if guess > 0 else "mirrors"
+            return Finding.of(evidence, tries, f"The luck of a step {verb} that of {source}.")
+
+        return _first_decisive(examine(*one) for one in suspects(sums[:, 0], sums[:, 1], sums[:, 2], tries))
+
+    def spread(self) -> Finding:
+        """Residuals that are too large or too small on the whole."""
+        return self._spread.finding(
+            lambda group, ratio: (
+                f"In one step, {self._names[group]} has {ratio:.4g} times the expected variance."
+            )
+        )
+
+    def outlier(self) -> Finding:
+        """One count that is too far out. The bound for a single cell holds for all θ at once."""
+        return strongest(
+            Finding.of(self._evidence(np.array([cell]), group, evenly, guess), self._single_tries, text)
+            for _, cell, group, guess, text in self._outliers
+        )
+
+    def _evidence(self, chosen: IntArray, group: int, weight: Weight, guess: float) -> float:
+        """The exact evidence in the weighted residuals of one group in these cells."""
+        members = self._steps.groups.members(group)
+
+        def evidence(tilts: FloatArray) -> FloatArray:
+            total = np.zeros(len(tilts))
+            for law, cells in self._steps.blocks(chosen):
+                tilt = tilts[:, None] * weight(cells.replicate, cells.step)
+                gain = tilt * cells.outcome[members].sum(axis=0)
+                loss = law.log_generating(cells, group, tilt[:, None])
+                total += gain.sum(axis=1) - loss - SLACK * (np.abs(gain).sum(axis=1) + np.abs(loss))
+            return total
+
+        return best_evidence(evidence, guess, cost=len(chosen) * len(members))
+
+
+def _first_decisive(findings: Iterator[Finding]) -> Finding:
+    """The strongest finding. Each costs a pass over the run, so one that leaves little doubt will do."""
+    return strongest(findings, enough=1e-12)

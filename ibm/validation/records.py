@@ -1,0 +1,62 @@
+"""What the other checks take on trust from a run: its sums, the K that it met, and the luck of its years."""
+
+from collections.abc import Iterator
+from dataclasses import fields
+
+import numpy as np
+
+from matrix_ref.model.checks import ROUNDING, FloatArray
+from matrix_ref.model.draws import YearDraws
+
+from .bounds import Finding, strongest
+from .case import Case
+
+_UNIFORM = ("year_type", "catastrophes")
+
+
+def bookkeeping(case: Case) -> Finding:
+    """Records that must agree exactly."""
+    run = case.original
+    if run.model.classes is not None and run.class_counts is not None:
+        for replicate, step, stage in np.argwhere(run.model.classes.collapse(run.class_counts) != run.counts)[
+            :1
+        ]:
+            return Finding(
+                0.0,
+                f"In replicate {run.first_replicate + replicate} at step {step}, the classes of stage "
+                f'"{run.stages[stage]}" do not add up to its count.',
+            )
+    if run.model.capacity is not None and case.model.capacity is not None:
+        met, due = run.capacity[:, :-1], case.capacity[:, :-1]
+        for replicate, step in np.argwhere(~(np.abs(met - due) <= ROUNDING * due))[:1]:
+            return Finding(
+                0.0,
+                f"{case.place(replicate, step)}, the run met K = {met[replicate, step]:,.10g}, "
+                f"but the model has K = {due[replicate, step]:,.10g}.",
+            )
+    return Finding()
+
+
+def luck_of_the_years(draws: YearDraws) -> Finding:
+    """Whether each stream has its distribution, and is new in every replicate and step."""
+    streams = {field.name: getattr(draws, field.name) for field in fields(draws)}
+    streams = {name: values for name, values in streams.items() if values is not None and values.size}
+    return strongest(
+        Finding.of(evidence, 6 * len(streams), f"The draws for {name.replace('_', ' ')} {fault}.")
+        for name, values in streams.items()
+        for evidence, fault in _faults(values, uniform=name in _UNIFORM)
+    )
+
+
+def _faults(values: FloatArray, *, uniform: bool) -> Iterator[tuple[float, str]]:
+    """Three two-sided bounds: Dvoretzky, Kiefer and Wolfowitz's, then Hoeffding's twice."""
+    from scipy.special import ndtri
+
+    levels = np.arange(1, 128) / 128
+    below = np.searchsorted(np.sort(values, axis=None), levels if uniform else ndtri(levels))
+    distance = np.abs(below / values.size - levels).max()
+    yield 2 * values.size * distance**2, f"are not {'uniform' if uniform else 'standard normal'}"
+    high = values > (0.5 if uniform else 0)
+    for unit, same in (("replicate", high[1:] == high[:-1]), ("step", high[:, 1:] == high[:, :-1])):
+        if same.size:
+            yield 2 * same.size * (same.mean() - 0.5) ** 2, f"depend on those of the {unit} before"

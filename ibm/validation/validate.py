@@ -1,0 +1,98 @@
+"""Checking a run against exact theory."""
+
+from collections.abc import Callable
+from functools import partial
+
+from matrix_ref.model.capacity import check_length
+from matrix_ref.model.checks import ModelError, number
+from matrix_ref.model.model import ModelLike, as_model
+
+from ..run import Run
+from .case import Case, Comparison, NotApplicable
+from .from_start import FromStart
+from .one_step import one_step
+from .result import CHECKS, Check, Validation
+
+
+def validate(run: Run, against: ModelLike | None = None, alpha: float = 0.001) -> Validation:
+    """Compare a run with exact theory: step by step, and in its means, λ, structure, variance and extinction.
+
+    Each check passes, fails, or does not apply to the model. A run that nothing could be checked in has
+    not passed. Passing shows that the run follows the model, not that the model fits any real population.
+
+    Args:
+        run: From `simulate` or `load`.
+        against: Another model than the run's own, with the same stages.
+        alpha: The most that the chance of failing a correct run can be, over all checks together.
+    """
+    if not isinstance(run, Run):
+        raise ModelError(f"validate needs a Run from simulate or load, but got {type(run).__name__}.")
+    alpha = number(alpha, "alpha", above=True)
+    if alpha >= 1:
+        raise ModelError(f"alpha is {alpha:g}, but a false-alarm rate must be below 1. The default is 0.001.")
+    try:
+        case = _case(run, against)
+    except NotApplicable as reason:
+        return Validation(alpha=alpha, checks=_judge([reason] * len(CHECKS), alpha))
+    first = _attempt(partial(one_step, case))
+    try:
+        theory = FromStart(case)
+    except NotApplicable as reason:
+        return Validation(alpha=alpha, checks=_judge([first, *[reason] * (len(CHECKS) - 1)], alpha))
+    others = [
+        theory.mean_by_stage,
+        theory.growth_rate,
+        theory.stage_structure,
+        theory.variance,
+        theory.extinction,
+    ]
+    checks = _judge([first, *map(_attempt, others)], alpha)
+    return Validation(alpha=alpha, checks=checks, stages=tuple(theory.stage_values()), step=theory.step)
+
+
+def _case(run: Run, against: ModelLike | None) -> Case:
+    ruled = [rate for rate in ("survival", "fertility") if rate in run.rule_text]
+    if ruled and against is None:
+        raise NotApplicable(
+            f"Your own rules set {' and '.join(ruled)}, so theory cannot say what counts to expect. "
+            "If they restate a matrix model, pass that model as against= to check them."
+        )
+    case = Case.of(run, run.model if against is None else as_model(against))
+    check_length(case.model.capacity, run.steps)
+    if run.steps == 0:
+        raise NotApplicable("The run has no steps.")
+    if not (run.counts.any() or case.released.any()):
+        raise NotApplicable("Nobody is ever alive in this run.")
+    return case
+
+
+def _attempt(check: Callable[[], Comparison]) -> Comparison | NotApplicable:
+    try:
+        return check()
+    except NotApplicable as reason:
+        return reason
+
+
+def _judge(outcomes: list[Comparison | NotApplicable], alpha: float) -> tuple[Check, ...]:
+    """Share alpha among the checks that apply. The one-step check is sharpest, and counts as five."""
+    weights = [5] + [1] * (len(CHECKS) - 1)
+    total = sum(weight for weight, one in zip(weights, outcomes, strict=True) if isinstance(one, Comparison))
+    checks = []
+    for name, weight, outcome in zip(CHECKS, weights, outcomes, strict=True):
+        if isinstance(outcome, NotApplicable):
+            checks.append(Check(check=name, status="not applicable", reason=str(outcome)))
+            continue
+        finding = outcome.finding.given(weight / total)
+        failed = finding.p_value <= alpha
+        checks.append(
+            Check(
+                check=name,
+                status="failed" if failed else "passed",
+                simulated=float(outcome.simulated),
+                expected=float(outcome.expected),
+                p_value=float(finding.p_value),
+                quantity=outcome.quantity,
+                reason=finding.text if failed else outcome.agreement,
+            )
+        )
+    return tuple(checks)
