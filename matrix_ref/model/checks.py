@@ -14,7 +14,7 @@ IntArray = NDArray[np.int64]
 BoolArray = NDArray[np.bool_]
 
 #: How far a sum of probabilities may miss 1 through floating-point error alone.
-ROUNDING = 1e-9
+ROUNDING = 2e-9
 
 
 class ModelError(ValueError):

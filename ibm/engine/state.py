@@ -1,0 +1,189 @@
+"""The arrays that kernels work on.
+
+A model reaches the engine as a graph. An *edge* leads into a stage: from another stage (survivors), from
+a *nursery* (newborns), or from outside (releases). A *brood* is what one stage contributes to a nursery:
+its young, or its clones. Stages whose newborns are spread alike over the stages share a nursery.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Table = NDArray[Any]
+
+# A row is one individual in 63 bits: its birth step above its id. Its stage is the group that it is in.
+ID_BITS = 41
+ID_MASK = 2**ID_BITS - 1
+BIRTH_ZERO = 2**21  # added to a birth step, which is negative for founders; 0 itself means unknown
+NOBODY = ID_MASK  # the mother of founders and of the released
+
+# A fate is the stage that an individual reaches, or the cause of its death.
+NATURAL, CROWDING, CATASTROPHE, HARVEST, ALIVE = range(2**16 - 5, 2**16)
+
+# A log entry is an id with a stage above it, and above that a cause, counted from NATURAL.
+CAUSE_SHIFT = ID_BITS + 16
+
+POISSON, NEGATIVE_BINOMIAL, LITTER = range(3)
+UNREGULATED, BEVERTON_HOLT, RICKER, CEILING = range(4)
+
+# Each step has a stream for each purpose. Those of the nurseries come last, one for each.
+FATES, YOUNG, CLONES, CUTS, VICTIMS, SIBLINGS, RULES, NURSERIES = 0, 1, 2, 3, 4, 5, 6, 10
+
+# Where a step stands, so that a kernel can return and be called again.
+FOUND, DRAW, SETTLE, CLOSE = range(4)
+
+# Why a kernel returned.
+DONE, PAUSED, NEEDS_ROOM, TOO_MANY, DRAW_IN_PARTS, MOVE_IN_PARTS, BAD_RULE = range(7)
+
+# What a rule can read, before the traits; and the roles of rules.
+AGE, STAGE, TIME, SIZE, CAPACITY, SURVIVAL, FERTILITY, ANSWER, TRAITS = range(9)
+SURVIVAL_RULE, FERTILITY_RULE, INHERIT_RULE, UPDATE_RULE = range(4)
+
+LITTER_TABLE = 128
+MAX_COUNT = 2**53
+
+
+def _record(**fields: Any) -> np.dtype[Any]:
+    return np.dtype(list(fields.items()), align=True)
+
+
+SETTINGS = _record(
+    key="i8",
+    limit="i8",  # on the living of one replicate
+    newborn_age="i8",
+    only_survivors_breed="?",
+    varies="?",  # whether any chance changes from step to step
+    dispersion="f8",
+    breeding="f8",
+    litter_mean="f8",
+    density="i8",
+    balance="f8",  # φ*, the keep probability at N = K
+    lag="i8",
+    crowds_all="?",
+    half_saturation="f8",
+    allee_on_all="?",
+    catastrophes="i8",  # how many of the hazards are catastrophes; the rest are harvests
+    first_birth_edge="u4",
+    first_release_edge="u4",
+)
+
+CLOCK = _record(
+    first_replicate="i8",
+    replicate="u4",  # within the batch
+    step="u4",
+    phase="i8",
+    key="i8",  # of this step
+    living="i8",
+    next_id="i8",
+    parts="i8",  # how many threads share this step
+    # What this step needs room for. It is set before anything is moved or logged.
+    rows="i8",
+    conceived="i8",
+    arrivals="i8",
+    next_living="i8",
+    # Where a rule went wrong.
+    rule="i8",
+    row="i8",
+)
+
+STAGE_RECORD = _record(
+    first_edge="u4",
+    end_edge="u4",
+    first_brood="u4",
+    end_brood="u4",
+    end_arrival="u4",  # its incoming edges in `arrivals` end here, and start where the last stage's ended
+    breeds_below="i8",
+    weight="f8",
+    allee_weight="f8",
+    age="i8",  # of founders and the released, or −1 if unknown
+    survival="f8",
+    fertility="f8",  # young per breeder
+    fertility_factor="f8",
+    spared="f8",  # the chance that a survivor arriving here escapes this step's catastrophes
+    keep_survivor="f8",
+    keep_newborn="f8",
+    # Draws from the last edge's threshold up to these die of each cause in turn, and the rest naturally.
+    harvest_below="i8",
+    catastrophe_below="i8",
+    crowding_below="i8",
+)
+
+EDGE = _record(
+    target="u4",
+    source="u4",  # a stage or a nursery
+    below="i8",  # draws below this, and not below the previous edge's, take this edge
+    share="f8",  # of the survivors or newborns, before thinning
+    first_id="i8",
+    placed="i8",  # newborns, before any cut
+    undecided="i8",  # workspace for cuts and for the count engine
+    sampled="i8",
+    removed="i8",
+    odds="f8",
+)
+
+BROOD = _record(
+    nursery="u4",
+    clonal="?",
+    tabled="?",
+    law="i8",
+    mean="f8",
+    more_than=("i8", LITTER_TABLE),  # the threshold for a litter above each size
+)
+
+NURSERY = _record(first_edge="u4", end_edge="u4", conceived="i8", intensity="f8")
+
+
+class Plan(NamedTuple):
+    """A model and a batch of replicates, as both engines need them. Unused arrays are empty."""
+
+    settings: Table  # (1,)
+    clock: Table  # (1,)
+    stages: Table
+    edges: Table
+    broods: Table
+    nurseries: Table
+    arrivals: Table  # edges in order of their target
+    tally: Table  # (parts, edges + nurseries): how many took each edge, or were conceived
+    litters: Table  # (2, sizes): the Litter law's sizes, and their chances
+    rates: Table  # (year types, edges + stages + broods): shares, then survival, then means
+    hazards: Table  # (hazards, 2, stages): keep probabilities of survivors, and of newborns
+    cut_stages: Table  # (cuts, stages)
+    schedule: Table  # (steps, quotas + release edges)
+    capacity: Table  # (replicates, steps + 1)
+    year: Table  # (replicates, steps)
+    noise: Table  # (replicates, steps, 2 × stages): survival, then the factor on fertility
+    struck: Table  # (replicates, steps, hazards)
+    counts: Table  # (replicates, steps + 1, stages); step 0 is given
+    removed: Table  # (replicates, steps, cuts × stages)
+
+
+class Herd(NamedTuple):
+    """The individuals of one replicate. Even and odd steps take turns in the two `rows` arrays.
+
+    Each stage's rows are together, from `starts[step % 2, stage]`, which is a multiple of LANES.
+    """
+
+    rows: tuple[Table, Table]
+    fates: Table
+    starts: Table  # (2, stages)
+    cursors: Table  # (parts, edges): where the next individual to take an edge goes
+    founders: Table  # their rows in stage order, if they come from a table
+
+
+class Detail(NamedTuple):
+    """What histories, lists of the living and rules need besides. Unused arrays are empty."""
+
+    litters: Table  # (2, rows): each individual's young and clones
+    mothers: Table  # one nursery's newborns, as their mothers' stages and places
+    chosen: Table  # those of them that take one edge
+    births: Table  # log of mothers, with an entry for every id
+    deaths: Table  # log of the dead, and finally of the living
+    listed: Table  # log of rows, each followed by its traits' bits
+    filled: Table  # (3,): how much of each log is used
+    marks: Table  # (replicates, steps + 1): the next free id at each census
+    list_at: Table  # (steps + 1,)
+    traits: tuple[Table, Table]  # (traits, rows), beside `Herd.rows`
+    first_traits: Table  # (traits, 1 + founders from a table): the defaults, then each founder's
+    rules: Table  # the address of each role's rule, or 0
+    me: Table  # what a rule reads and writes

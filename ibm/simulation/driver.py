@@ -1,0 +1,137 @@
+"""Running the kernels: batches of replicates on threads, or one large step shared between threads."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from threading import Event, Lock
+
+import numpy as np
+
+from ibm.engine import state
+from ibm.engine.counts import advance_counts
+from ibm.engine.individuals import MAX_CONCEIVED, advance, do_part
+from ibm.engine.state import Plan
+from matrix_ref.model import ModelError
+
+from .job import Job
+from .limits import TooLarge, too_many
+from .progress import progress_bar, stop_signal
+from .records import Logs, public_ids
+from .rule_compiler import addresses, rule_error
+from .workspace import Workspace
+
+#: A batch's conditions are worked out before it runs. This many numbers keep them small.
+_BATCH_CELLS = 2**21
+
+
+def run_job(job: Job, threads: int, progress: bool | None) -> list[Logs]:
+    """Fill the job's counts, and return each batch's logs."""
+    replicates, censuses, stages = job.counts.shape
+    workers = min(threads, replicates)
+    parts = 1 if job.rules.roles else threads // workers  # rules share one scratch array
+    size = max(1, min(_BATCH_CELLS // (censuses * stages), replicates // (1 if workers == 1 else 4 * workers)))
+    batches = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
+    waiting, logs = iter(enumerate(batches)), {}
+    failed, lock, outer_stop = Event(), Lock(), stop_signal.get()
+
+    with progress_bar(replicates * (censuses - 1), "step", progress) as bar:
+
+        def report(steps: int) -> bool:
+            """Show progress, and say whether to go on."""
+            if outer_stop is not None and outer_stop.is_set():
+                raise KeyboardInterrupt
+            with lock:
+                bar.update(steps)
+            return not failed.is_set()
+
+        def work() -> None:
+            try:
+                while not failed.is_set():
+                    with lock:
+                        index, batch = next(waiting, (0, None))
+                    if batch is None:
+                        return
+                    logs[index] = _Batch(job, job.plan_for(batch, parts), report).run()
+            except BaseException:
+                failed.set()
+                raise
+
+        # This thread works too, which is where Ctrl-C arrives.
+        with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
+            others = [pool.submit(work) for _ in range(workers - 1)]
+            try:
+                work()
+                while wait(others, timeout=0.1).not_done:
+                    pass
+            finally:
+                failed.set()
+            for other in others:
+                other.result()
+    return [found for _, found in sorted(logs.items()) if found is not None]
+
+
+class _Batch:
+    """Calls a kernel until a batch is done, and sees to whatever it stops for."""
+
+    def __init__(self, job: Job, plan: Plan, report: Callable[[int], bool]) -> None:
+        self.job, self.plan, self.now = job, plan, plan.clock[0]
+        self.report, self.reported = report, 0
+
+    def run(self) -> Logs | None:
+        if self.job.engine == "individuals":
+            with ThreadPoolExecutor(max(len(self.plan.tally) - 1, 1)) as helpers:
+                return self._run_individuals(helpers)
+        while self._go_on(advance_counts(self.plan)):
+            pass
+        return None
+
+    def _run_individuals(self, helpers: ThreadPoolExecutor) -> Logs:
+        job, plan, space = self.job, self.plan, Workspace(self.job, self.plan)
+        rules = addresses(job.rules, job.model.life_cycle)
+        arguments = plan, space.herd(), space.detail(rules)
+        while self._go_on(reason := advance(*arguments)):
+            if reason == state.NEEDS_ROOM:
+                del arguments
+                try:
+                    space.make_room()
+                except MemoryError:
+                    raise self._too_many("ran out of memory") from None
+                arguments = plan, space.herd(), space.detail(rules)
+            elif reason in (state.DRAW_IN_PARTS, state.MOVE_IN_PARTS):
+                shares = [helpers.submit(do_part, *arguments, reason, part) for part in range(1, len(plan.tally))]
+                do_part(*arguments, reason, 0)
+                for share in shares:
+                    share.result()
+            elif reason == state.BAD_RULE:
+                raise self._bad_rule(space)
+        return space.finish()
+
+    def _go_on(self, reason: int) -> bool:
+        if reason == state.TOO_MANY:
+            raise self._too_many(self._excess())
+        done = int(self.now["replicate"]) * (self.plan.counts.shape[1] - 1) + int(self.now["step"])
+        wanted, self.reported = self.report(done - self.reported), done
+        return wanted and reason != state.DONE
+
+    def _excess(self) -> str:
+        if self.job.engine == "counts":
+            return "grows too large"
+        if self.now["conceived"] > MAX_CONCEIVED:
+            raise TooLarge(
+                f"{self._place()} has over {MAX_CONCEIVED:,} young in one step, too many to draw one by one. "
+                'Use engine="counts" (--engine counts), or start with fewer.'
+            )
+        if self.now["next_living"] > self.plan.settings[0]["limit"]:
+            return f"reaches {self.now['next_living']:,} individuals"
+        raise TooLarge(f'{self._place()} has used all {state.ID_MASK:,} ids. Use engine="counts", or fewer steps.')
+
+    def _place(self) -> str:
+        return f"At step {self.now['step'] + 1}, replicate {self.now['first_replicate'] + self.now['replicate']}"
+
+    def _too_many(self, what: str) -> TooLarge:
+        return too_many(f"{self._place()} {what}", int(self.plan.settings[0]["limit"]), self.job.engine)
+
+    def _bad_rule(self, space: Workspace) -> ModelError:
+        identity = public_ids(np.array([self.now["row"] & state.ID_MASK]), self.job.founders)[0]
+        replicate = self.now["first_replicate"] + self.now["replicate"]
+        who = f"individual {identity} of replicate {replicate} at time {self.now['step']}"
+        return rule_error(self.job.rules, self.job.model.life_cycle, int(self.now["rule"]), who, space.me)

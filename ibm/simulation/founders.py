@@ -1,0 +1,157 @@
+"""Who a run starts with: counts, or a table of individuals."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from matrix_ref.model import Model, ModelError
+from matrix_ref.model.checks import FloatArray, IntArray, choice, number, whole
+from matrix_ref.model.start import MAX_STEPS, start_counts
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Founders:
+    """The start, by the stages of the expanded model.
+
+    From a table there is also each founder's class, age (−1 if unknown) and traits, in the table's order.
+    """
+
+    counts: IntArray
+    table: "pd.DataFrame | None" = None
+    classes: IntArray | None = None
+    ages: IntArray | None = None
+    traits: FloatArray | None = None
+
+
+def class_ages(model: Model) -> IntArray:
+    """The age of a founder or a released individual in each class, or −1 where a stage implies none."""
+    if model.aging is not None and model.classes is not None:
+        return model.classes.age
+    ages = np.array(model.life_cycle.ages or [-1] * len(model.stages), dtype=np.int64)
+    return ages if model.classes is None else ages[model.classes.stage]
+
+
+def read_founders(model: Model, initial: Any, traits: Mapping[str, float]) -> Founders:
+    if not hasattr(initial, "columns"):
+        return Founders(start_counts(model, initial))
+    import pandas as pd
+
+    given = initial[initial["died"].isna()] if "died" in initial else initial
+    for column in ("replicate", "step"):
+        if column in given and given[column].nunique() > 1:
+            raise ModelError(
+                f"The table of founders holds several {column}s. Choose one, as in "
+                f'table[table["{column}"] == {given[column].iloc[0]}].'
+            )
+    if "count" in given:
+        raise ModelError('A table of founders has a row for each individual. For counts, pass table["count"].')
+    ages = _whole_numbers(given, "age", MAX_STEPS) if "age" in given else np.full(len(given), -1)
+    stages = _stages(model, given, ages)
+    ages = _with_class_ages(model, given, stages, ages)
+    table = pd.DataFrame({"id": _ids(given), "stage": pd.Categorical.from_codes(stages, list(model.stages))})
+    table["age"] = pd.arrays.IntegerArray(ages.astype(np.int32), ages < 0)
+    quality = np.zeros(len(given), np.int64)
+    if model.quality is not None:
+        quality = _codes(given, "quality", list(model.quality.names))
+        table["quality"] = pd.Categorical.from_codes(quality, list(model.quality.names))
+    for name, default in traits.items():
+        table[name] = _traits(given, name) if name in given else default
+    classes = _classes(model, given, stages, ages, quality)
+    counts = np.bincount(classes, minlength=len(model.expanded().stages)).astype(np.int64)
+    return Founders(counts, table, classes, ages, table[list(traits)].to_numpy(float).T)
+
+
+def _place(table: "pd.DataFrame", column: str, row: int) -> str:
+    return f'The table of founders, column "{column}", row {table.index[row]}'
+
+
+def _whole_numbers(table: "pd.DataFrame", column: str, high: int) -> IntArray:
+    """A column of whole numbers from 0, with −1 where one is missing."""
+    import pandas as pd
+
+    missing = table[column].isna().to_numpy()
+    values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    for row in np.flatnonzero(~missing & ~((values >= 0) & (values <= high) & (np.floor(values) == values))):
+        whole(table[column].iloc[row], _place(table, column, row), high=high)
+    return np.where(missing, -1, values).astype(np.int64)
+
+
+def _traits(table: "pd.DataFrame", column: str) -> FloatArray:
+    import pandas as pd
+
+    values = pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan)
+    for row in np.flatnonzero(~np.isfinite(values)):
+        number(table[column].iloc[row], _place(table, column, row), low=-np.inf)
+    return values
+
+
+def _ids(table: "pd.DataFrame") -> IntArray:
+    if "id" not in table:
+        return np.arange(len(table))
+    ids = _whole_numbers(table, "id", 2**53)
+    for row in np.flatnonzero((ids < 0) | table["id"].duplicated().to_numpy())[:1]:
+        raise ModelError(f"{_place(table, 'id', row)} is missing or repeated. Give each an id, or drop the column.")
+    return ids
+
+
+def _codes(table: "pd.DataFrame", column: str, names: list[str]) -> IntArray:
+    """A column of names, or of positions from 0, as positions."""
+    import pandas as pd
+
+    if column not in table:
+        raise ModelError(f'The table of founders needs a column "{column}", with one of: {", ".join(names[:12])}.')
+    if pd.api.types.is_numeric_dtype(table[column]):
+        codes = _whole_numbers(table, column, len(names) - 1)
+    else:
+        codes = pd.Index(names).get_indexer(table[column].astype(object)).astype(np.int64)
+    for row in np.flatnonzero(codes < 0)[:1]:
+        choice(table[column].iloc[row], _place(table, column, row), names)
+    return codes
+
+
+def _stages(model: Model, table: "pd.DataFrame", ages: IntArray) -> IntArray:
+    by_class = model.life_cycle.ages
+    if "stage" not in table and by_class is not None and (ages >= 0).all():
+        return np.clip(ages - by_class[0], 0, len(by_class) - 1)
+    return _codes(table, "stage", list(model.stages))
+
+
+def _with_class_ages(model: Model, table: "pd.DataFrame", stages: IntArray, ages: IntArray) -> IntArray:
+    """In an age model, a missing age is the class's, and a given one must fit the class."""
+    cycle = model.life_cycle
+    if cycle.ages is None:
+        return ages
+    implied = np.take(cycle.ages, stages)
+    ages = np.where(ages < 0, implied, ages)
+    open_class = (stages == len(cycle.stages) - 1) & (cycle.U[-1, -1] > 0)
+    for row in np.flatnonzero((ages < implied) | ((ages > implied) & ~open_class))[:1]:
+        raise ModelError(
+            f'{_place(table, "age", row)} is {ages[row]}, but those in "{cycle.stages[stages[row]]}" are '
+            f"{implied[row]} steps old. Correct the age or the stage."
+        )
+    return ages
+
+
+def _classes(model: Model, table: "pd.DataFrame", stages: IntArray, ages: IntArray, quality: IntArray) -> IntArray:
+    classes = model.classes
+    if classes is None:
+        return stages
+    # One place more than there are ages: it stays empty, for unknown ages and those beyond the maximum.
+    lookup = np.full((len(model.stages), classes.oldest + 2, classes.quality.max() + 1), -1)
+    lookup[classes.stage, classes.age, classes.quality] = np.arange(len(classes.stage))
+    if model.aging is None:
+        return lookup[stages, classes.oldest, quality]
+    found = lookup[stages, np.minimum(ages, classes.oldest + (model.aging.max_age is not None)), quality]
+    for row in np.flatnonzero(found < 0)[:1]:
+        age = "missing, but rates depend on age" if ages[row] < 0 else f"{ages[row]}, which cannot be"
+        possible = classes.age[classes.stage == stages[row]]
+        raise ModelError(
+            f'{_place(table, "age", row)} is {age}. In this model "{model.stages[stages[row]]}" starts at '
+            f"age {possible.min()}, and its last class is age {possible.max()}."
+        )
+    return found

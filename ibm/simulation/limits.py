@@ -1,0 +1,96 @@
+"""How large a run may be, and what to say when it is too large."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from matrix_ref.model import Model, ModelError
+from matrix_ref.model.checks import IntArray
+
+#: Two rows of 8 bytes and a fate of 2, with a quarter to spare for growth.
+BYTES_PER_INDIVIDUAL = 23
+#: The share of free memory that the living may take. The counts and the logs may each take half as much.
+MEMORY_SHARE = 0.5
+#: How far ahead the projection is asked whether a run will outgrow its limit.
+LOOK_AHEAD = 5000
+
+
+class TooLarge(ModelError):
+    """A run would not fit in memory, or its numbers could no longer be counted exactly."""
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def free_memory() -> int:
+    """Bytes that this process may still use, within any container or address-space limit."""
+    import psutil
+
+    free = psutil.virtual_memory().available
+    if hasattr(psutil, "RLIMIT_AS"):
+        process = psutil.Process()
+        cap = process.rlimit(psutil.RLIMIT_AS)[0]
+        if cap != psutil.RLIM_INFINITY:
+            free = min(free, cap - process.memory_info().vms)
+        container = Path("/sys/fs/cgroup/memory.max")
+        if os.access(container, os.R_OK) and (text := container.read_text().strip()).isdigit():
+            free = min(free, int(text) - process.memory_info().rss)
+    return max(int(free), 0)
+
+
+def individual_limit(threads: int | None = None, extra_bytes: int = 0) -> int:
+    """The default cap on the living of one replicate, when `threads` replicates run at once."""
+    return int(free_memory() * MEMORY_SHARE) // ((BYTES_PER_INDIVIDUAL + extra_bytes) * (threads or cores()))
+
+
+def record_limit() -> int:
+    """Bytes that a run's counts may take, and its logs too."""
+    return int(free_memory() * MEMORY_SHARE / 2)
+
+
+def check_result_size(replicates: int, steps: int, columns: int) -> None:
+    size = 8 * replicates * (steps + 1) * columns
+    if size > 2**24 and size > (limit := record_limit()):
+        raise TooLarge(
+            f"{replicates:,} replicates of {steps:,} steps would take {size / 1e9:,.1f} GB to record, but the "
+            f"limit is {limit / 1e9:,.1f} GB, a quarter of free memory. Run fewer steps or replicates, or "
+            "run the replicates in batches with first_replicate=."
+        )
+
+
+def too_many(what: str, limit: int, engine: str) -> TooLarge:
+    """The error for runaway growth. `what` says when, and how many."""
+    ways = "Run fewer steps, start with fewer, or give the model a carrying capacity"
+    if engine == "counts":
+        return TooLarge(f"{what}, but the count engine stops at {limit:.3g}, to stay exact. {ways}.")
+    return TooLarge(
+        f"{what}, but the limit is {limit:,} (max_individuals, by default set from free memory). {ways}, "
+        'or use engine="counts" (--engine counts), which holds no individuals.'
+    )
+
+
+def check_projection(model: Model, start: IntArray, steps: int, limit: int, engine: str) -> None:
+    """Refuse at once a run whose projection passes the limit.
+
+    In a random environment the mean can be far above every replicate, so such a run is let go ahead.
+    """
+    if start.sum() > limit:
+        raise too_many(f"The run starts with {start.sum():,} individuals", limit, engine)
+    if model.environment or model.noise or model.catastrophes:
+        return
+    steps, sizes = min(steps, LOOK_AHEAD), start.astype(float)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for _ in range(steps):  # the cheap bound first: growth with nothing to hold it back
+            sizes = model.life_cycle.matrix @ sizes
+            if sizes.sum() > limit:
+                break
+        else:
+            return
+    from matrix_ref.theory.dynamics import project
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        totals = project(model, initial=start, steps=steps).sum(axis=1)
+    for step in np.flatnonzero(~(totals <= limit))[:1]:
+        raise too_many(f"The population is expected to reach {totals[step]:.3g} at step {step}", limit, engine)

@@ -1,0 +1,35 @@
+"""Simulating one replicate of a run again."""
+
+from typing import Any
+
+import numpy as np
+
+from ibm.run import VERSION, Run
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import whole
+
+from .rules import Rules
+from .simulate import simulate
+
+
+def replay(run: Run, replicate: int, rules: Rules | None, options: dict[str, Any]) -> Run:
+    first = run.first_replicate
+    replicate = whole(replicate, "replicate", low=first, high=first + run.replicates - 1)
+    if run.rule_text and rules is None:
+        raise ModelError("This run followed rules, which are code and are not loaded. Pass the same rules=.")
+    again = simulate(
+        run.model,
+        initial=run.initial if run.founders is None else run.founders,
+        steps=run.steps,
+        seed=run.seed,
+        engine=run.engine,
+        rules=rules,
+        first_replicate=replicate,
+        **{"histories": run.engine == "individuals"} | options,
+    )
+    if not np.array_equal(again.counts[0], run.counts[replicate - first]):
+        cause = "Its rules or its counts have changed."
+        if run.version != VERSION:
+            cause = f"It was made by popibm {run.version}, whose draws differ from {VERSION}'s. Install that version."
+        raise ModelError(f"Replicate {replicate} did not come out as it is in this run. {cause}")
+    return again

@@ -1,0 +1,152 @@
+"""Compiling a rule into a function that the engine can call, and explaining when one goes wrong."""
+
+import math
+import re
+from threading import Lock
+from typing import Any
+
+import numba
+import numpy as np
+from numba.extending import overload_method
+
+from ibm.engine import samplers, state
+from ibm.engine.state import Table
+from ibm.engine.streams import StreamType, new_stream, uniform
+from matrix_ref.model import LifeCycle, Litter, ModelError
+
+from .rules import INPUTS, ROLES, Rules
+
+_SIGNATURE = numba.int64(numba.types.CPointer(numba.float64), numba.int64)
+_COMPILING = Lock()
+
+# Only names that passed `Rules.inputs`, and numbers, are ever written into this.
+_ADAPTER = """
+def adapter(me, key):
+    try:
+        answer = rule({arguments})
+    except Exception:
+        me[{time}] = -1.0  # the sign of an exception
+        return 1
+    {results}, = {unpacked}
+    return 0 if {valid} else 1
+"""
+
+
+def addresses(rules: Rules, cycle: LifeCycle) -> Table:
+    """Where each role's compiled rule is, or 0. The code lives as long as `rules` does."""
+    found = np.zeros(len(ROLES), np.int64)
+    for role in rules.roles:
+        key = role, _highest(role, cycle)
+        with _COMPILING:
+            if key not in rules._compiled:
+                rules._compiled[key] = _compile(rules, *key)
+        found[ROLES.index(role)] = rules._compiled[key].address
+    return found
+
+
+def _highest(role: str, cycle: LifeCycle) -> float:
+    if role == "fertility":
+        return cycle.offspring.mean * (1 + 1e-9) if isinstance(cycle.offspring, Litter) else 1e15
+    return 1.0
+
+
+def _compile(rules: Rules, role: str, highest: float) -> Any:
+    slots = {name: f"me[{slot}]" for slot, name in enumerate([*INPUTS, "", *rules.traits])}
+    kinds = dict.fromkeys(slots, numba.float64) | {"random": StreamType()}
+    for name in ("age", "stage", "time", "N"):
+        slots[name], kinds[name] = f"int({slots[name]})", numba.int64
+    slots["random"] = "new_stream(key)"
+    if role in ("survival", "fertility"):
+        results, valid = [f"me[{state.ANSWER}]"], f"0 <= me[{state.ANSWER}] <= {highest!r}"
+    else:
+        results = [slots[name] for name in rules.traits]
+        valid = " and ".join(f"math.isfinite({result})" for result in results)
+    rule = numba.njit(boundscheck=True, error_model="numpy")(rules.function(role))
+    arguments = ", ".join(f"{name}={slots[name]}" for name in rules.inputs(role))
+    space = {"rule": rule, "new_stream": new_stream, "math": math}
+    try:
+        rule.get_call_template((), {name: kinds[name] for name in rules.inputs(role)})  # compiles it
+        returned = rule.nopython_signatures[0].return_type
+    except Exception as error:
+        raise ModelError(f"{rules.title(role)} does not compile: {_complaint(error)}") from None
+    parts = list(returned) if isinstance(returned, numba.types.BaseTuple) else [returned]
+    numeric = numba.types.Integer | numba.types.Float | numba.types.Boolean
+    if len(parts) != len(results) or not all(isinstance(part, numeric) for part in parts):
+        wanted = "one number" if len(results) == 1 else f"{len(results)} numbers, as in: return {', '.join(rules.traits)}"
+        raise ModelError(f"{rules.title(role)} returns {returned}, but it must always return {wanted}.")
+    if "_random_state" in rule.inspect_llvm(rule.signatures[0]):
+        raise ModelError(
+            f"{rules.title(role)} draws from a global generator, so the run could not be repeated. "
+            "Give it a parameter named random, and call random.normal() and the like."
+        )
+    unpacked = "answer" if isinstance(returned, numba.types.BaseTuple) else "answer,"
+    source = _ADAPTER.format(
+        time=state.TIME, arguments=arguments, results=", ".join(results), unpacked=unpacked, valid=valid
+    )
+    exec(source, space)
+    return numba.cfunc(_SIGNATURE, error_model="numpy")(space["adapter"])
+
+
+def _complaint(error: Exception) -> str:
+    """The first line of substance in numba's long message, and the line of the rule that it points to."""
+    text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
+    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
+    what = " ".join(lines[:2] if lines[0].endswith(":") else lines[:1]).replace(">>> ", "")[:240].rstrip(".")
+    place = re.search(r'File "[^"]*", line (\d+)', text)
+    return (
+        f"{what}{f' (line {place[1]})' if place else ''}. A rule can use numbers, math, NumPy arrays and "
+        "functions marked @numba.njit."
+    )
+
+
+def rule_error(rules: Rules, cycle: LifeCycle, role: int, who: str, me: Table) -> ModelError:
+    """What a rule did wrong. `me` is as the rule left it."""
+    name = ROLES[role]
+    if me[state.TIME] < 0:
+        did, need = "raised an error", "Check its indices, and what it asks of random."
+    elif name in ("survival", "fertility"):
+        did = f"returned {me[state.ANSWER]:.6g}"
+        need = f"It must return a number from 0 to {_highest(name, cycle):.6g}."
+    else:
+        did = "returned " + ", ".join(f"{value:.6g}" for value in me[state.TRAITS :])
+        need = "Traits must be finite numbers."
+    facts = [f'stage "{cycle.stages[int(me[state.STAGE])]}"']
+    facts += [f"age {me[state.AGE]:.0f}"] if me[state.AGE] >= 0 else []
+    if name in ("survival", "fertility"):
+        facts += [f"{trait} {value:.6g}" for trait, value in zip(rules.traits, me[state.TRAITS :], strict=True)]
+    return ModelError(f"{rules.title(name)} {did} for {who} ({', '.join(facts)}). {need}")
+
+
+@overload_method(StreamType, "random")
+@overload_method(StreamType, "uniform")
+def _uniform(stream, low=0.0, high=1.0):  # type: ignore[no-untyped-def]  # numba needs both signatures alike
+    return lambda stream, low=0.0, high=1.0: low + (high - low) * uniform(stream)
+
+
+@overload_method(StreamType, "normal")
+def _normal(stream, mean=0.0, sd=1.0):  # type: ignore[no-untyped-def]
+    return lambda stream, mean=0.0, sd=1.0: mean + _require(sd, sd >= 0) * samplers.normal(stream)
+
+
+@overload_method(StreamType, "gamma")
+def _gamma(stream, shape, scale=1.0):  # type: ignore[no-untyped-def]
+    return lambda stream, shape, scale=1.0: scale * samplers.gamma(stream, _require(shape, 0 < shape < 1e300))
+
+
+@overload_method(StreamType, "poisson")
+def _poisson(stream, mean):  # type: ignore[no-untyped-def]
+    return lambda stream, mean: samplers.poisson(stream, _require(mean, 0 <= mean <= state.MAX_COUNT))
+
+
+@overload_method(StreamType, "binomial")
+def _binomial(stream, trials, chance):  # type: ignore[no-untyped-def]
+    return lambda stream, trials, chance: samplers.binomial(
+        stream, int(_require(trials, 0 <= trials <= state.MAX_COUNT)), _require(chance, 0 <= chance <= 1)
+    )
+
+
+@numba.njit
+def _require(value: float, valid: bool) -> float:
+    if not valid:
+        raise ValueError("impossible argument for a random draw")
+    return float(value)

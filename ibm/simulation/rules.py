@@ -1,0 +1,95 @@
+"""The user's own rules: short Python functions of one individual."""
+
+import inspect
+import keyword
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from matrix_ref.model.checks import ModelError, choice, number
+
+Rule = Callable[..., Any]
+
+#: In the order of the engine's roles, and of its slots for what a rule can read.
+ROLES = ("survival", "fertility", "inherit", "update")
+INPUTS = ("age", "stage", "time", "N", "K", "stage_survival", "stage_fertility")
+_TAKEN = {*INPUTS, "random", "replicate", "step", "id", "quality", "died", "count"}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Rules:
+    """Functions that decide for each individual. They are compiled with numba when first used.
+
+    A rule asks for what it needs by the names of its parameters: `age`, `stage` (a position from 0),
+    `time`, `N`, `K`, `stage_survival` and `stage_fertility` (the life cycle's rates in this step), any
+    trait, and `random`. All are as at the census that starts the step. `random` is the individual's
+    own stream, with `uniform`, `normal`, `gamma`, `poisson` and `binomial`. Other variables that a rule
+    reads are frozen when it is compiled.
+
+    Args:
+        survival: Returns the chance of surviving the step. Survivors move as the life cycle says.
+        fertility: Returns the mean number of young per breeder, for the life cycle's offspring law.
+        inherit: Is asked about the mother, and returns a newborn's traits. Left out, they are hers.
+        update: Returns a survivor's next traits. Left out, they stay.
+        traits: Each trait's name, with its value for founders and the released. `inherit` and `update`
+            return one number, or a tuple in this order.
+    """
+
+    survival: Rule | None = None
+    fertility: Rule | None = None
+    inherit: Rule | None = None
+    update: Rule | None = None
+    traits: Mapping[str, float] = field(default_factory=dict)
+    _compiled: dict[Any, Any] = field(default_factory=dict, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.traits, Mapping):
+            raise ModelError('traits must give each trait its starting value, as in {"size": 1.0}.')
+        for name in self.traits:
+            if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name) or name in _TAKEN:
+                raise ModelError(f"A trait cannot be called {name!r}. Choose a word that is free to name a parameter.")
+        traits = {name: number(value, f'Trait "{name}"', low=-np.inf) for name, value in self.traits.items()}
+        object.__setattr__(self, "traits", traits)
+        for role in self.roles:
+            if role in ("inherit", "update") and not traits:
+                raise ModelError(f'{self.title(role)} has no traits to set. Pass some, as in traits={{"size": 1.0}}.')
+            self.inputs(role)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_compiled": {}}
+
+    @property
+    def roles(self) -> tuple[str, ...]:
+        return tuple(role for role in ROLES if getattr(self, role) is not None)
+
+    def function(self, role: str) -> Rule:
+        rule = getattr(self, role)
+        rule = getattr(rule, "py_func", rule)
+        if not inspect.isfunction(rule):
+            raise ModelError(f"The {role} rule is {rule!r}, but it must be a function made by def or lambda.")
+        return rule
+
+    def title(self, role: str) -> str:
+        return f'The {role} rule "{self.function(role).__name__}"'
+
+    def inputs(self, role: str) -> list[str]:
+        """What a rule asks for. A parameter of any other name must have a default."""
+        known = [*INPUTS, "random", *self.traits]
+        return [
+            choice(name, f"{self.title(role)}: a parameter", known)
+            for name, parameter in inspect.signature(self.function(role)).parameters.items()
+            if name in known or parameter.default is parameter.empty
+        ]
+
+    def text(self) -> dict[str, str]:
+        """Each rule's source, or its name where Python no longer has the source."""
+        sources = {}
+        for role in self.roles:
+            try:
+                sources[role] = textwrap.dedent(inspect.getsource(self.function(role)))
+            except OSError:
+                sources[role] = self.function(role).__name__
+        return sources

@@ -1,0 +1,161 @@
+"""The conditions that each replicate meets: K, year types, noise and catastrophes.
+
+Each has a stream of its own, so two models with one seed meet the same years. `matrix_ref` derives the
+same conditions from the same draws with code of its own, which lets validation check this file.
+"""
+
+import numpy as np
+
+from matrix_ref.model import CyclicK, Litter, Model, RandomK, TrendK, YearTypes
+from matrix_ref.model.capacity import PlannedK
+from matrix_ref.model.checks import BoolArray, FloatArray, IntArray
+from matrix_ref.model.draws import YearDraws
+from matrix_ref.model.schedule import active
+from matrix_ref.model.stages import by_stage
+
+INDIVIDUALS, CAPACITY, YEAR_TYPE, SURVIVAL, FERTILITY, CATASTROPHES = range(6)
+
+
+def stream_key(seed: int, *purpose: int) -> int:
+    """The 64-bit key of one of a seed's streams."""
+    return int(np.random.SeedSequence(seed, spawn_key=purpose).generate_state(1, np.uint64).view(np.int64)[0])
+
+
+def draw_years(model: Model, seed: int, replicates: range, steps: int) -> YearDraws:
+    """The draws that this model has a use for."""
+
+    def uniforms(length: int, *purpose: int) -> FloatArray:
+        from ibm.engine.streams import fill_uniforms
+
+        out = np.empty((len(replicates), length))
+        fill_uniforms(stream_key(seed, *purpose), replicates.start, out)
+        return out
+
+    def normals(length: int, purpose: int) -> FloatArray:
+        from scipy.special import ndtri
+
+        return ndtri(uniforms(length, purpose))
+
+    strikes = [uniforms(steps, CATASTROPHES, index) for index in range(len(model.catastrophes))]
+    return YearDraws(
+        capacity=normals(steps + 1, CAPACITY) if isinstance(model.capacity, RandomK) else None,
+        year_type=uniforms(steps, YEAR_TYPE) if model.environment and not model.environment.order else None,
+        survival=normals(steps, SURVIVAL) if model.noise else None,
+        fertility=normals(steps, FERTILITY) if model.noise else None,
+        catastrophes=np.stack(strikes, axis=-1) if strikes else None,
+    )
+
+
+def capacities(model: Model, draws: YearDraws, replicates: int, steps: int) -> FloatArray:
+    """K, (replicates, steps + 1)."""
+    capacity = model.capacity
+    if not isinstance(capacity, RandomK):
+        return np.broadcast_to(np.inf if capacity is None else _planned(capacity, steps), (replicates, steps + 1))
+    assert draws.capacity is not None
+    mean = _planned(capacity.mean, steps)
+    log_variance = np.log1p((capacity.sd / mean) ** 2)
+    path = _series(draws.capacity, capacity.autocorrelation)
+    path *= np.sqrt(log_variance)
+    path -= log_variance / 2
+    np.exp(path, out=path)
+    path *= mean
+    return path
+
+
+def _planned(capacity: PlannedK, steps: int) -> FloatArray:
+    time = np.arange(steps + 1)
+    if isinstance(capacity, CyclicK):
+        return capacity.mean + capacity.amplitude * np.cos(2 * np.pi * (time - capacity.phase) / capacity.period)
+    if isinstance(capacity, TrendK):
+        return np.interp(time, [0, capacity.steps], [capacity.start, capacity.end])
+    return np.take(np.atleast_1d(capacity), time, mode="clip")
+
+
+def _series(deviates: FloatArray, autocorrelation: float) -> FloatArray:
+    series = deviates.copy()
+    if autocorrelation:
+        from ibm.engine.streams import autocorrelate
+
+        autocorrelate(series, autocorrelation)
+    return series
+
+
+def year_types(years: YearTypes, draws: FloatArray | None, replicates: int, steps: int) -> IntArray:
+    """Each step's year type, (replicates, steps)."""
+    if draws is None:
+        return np.tile(np.resize(np.array(years.order, dtype=np.int64), steps), (replicates, 1))
+    first = years.frequencies if years.probabilities is None else years.probabilities
+    types = np.searchsorted(_upper_bounds(first), draws, side="right").astype(np.int64)
+    if years.transitions is not None:
+        bounds = _upper_bounds(years.transitions).T
+        for step in range(1, steps):
+            types[:, step] = (bounds[types[:, step - 1]] <= draws[:, step, None]).sum(axis=1)
+    return types
+
+
+def _upper_bounds(chances: FloatArray) -> FloatArray:
+    bounds = np.cumsum(chances, axis=0)
+    return bounds / bounds[-1]
+
+
+def hazards_struck(model: Model, draws: FloatArray | None, replicates: int, steps: int) -> BoolArray:
+    """(replicates, steps, hazards): the catastrophes, then the proportional harvests."""
+    planned = [harvest for harvest in model.harvest if harvest.quota is None]
+    struck = np.zeros((replicates, steps, len(model.catastrophes) + len(planned)), dtype=bool)
+    for index, catastrophe in enumerate(model.catastrophes):
+        assert draws is not None
+        struck[..., index] = (draws[..., index] < catastrophe.probability) & active(catastrophe.when, steps)
+    for index, harvest in enumerate(planned, start=len(model.catastrophes)):
+        struck[..., index] = active(harvest.when, steps)
+    return struck
+
+
+class NoisyRates:
+    """Turns a step's two deviates into each stage's survival and its factor on fertility."""
+
+    def __init__(self, model: Model) -> None:
+        assert model.noise is not None
+        self.noise, cycles = model.noise, model.year_cycles
+        self.cv = by_stage(self.noise.fertility_cv, model.stages, "fertility_cv")
+        sd = by_stage(self.noise.survival_sd, model.stages, "survival_sd")
+        self.survival = _Probit(np.array([cycle.survival for cycle in cycles]), sd)
+        self.counted = None
+        if isinstance(law := model.life_cycle.offspring, Litter):
+            counted = np.minimum(np.array([cycle.young_per_breeder for cycle in cycles]) / law.mean, 1)
+            self.counted = _Probit(counted, counted * self.cv)
+
+    def at(self, survival: FloatArray, fertility: FloatArray, year: IntArray | int) -> FloatArray:
+        """(replicates, steps, 2 × stages), from the raw draws and the year types."""
+        together, memory = self.noise.correlation, self.noise.autocorrelation
+        fertility = _series(together * survival + np.sqrt(1 - together**2) * fertility, memory)[..., None]
+        if self.counted is None:
+            log_variance = np.log1p(self.cv**2)
+            factor = np.exp(np.sqrt(log_variance) * fertility - log_variance / 2)
+        else:
+            mean, share = self.counted.mean[year], self.counted.at(fertility, year)
+            factor = np.divide(share, mean, out=np.ones_like(share), where=mean > 0)
+        return np.concatenate([self.survival.at(_series(survival, memory)[..., None], year), factor], axis=-1)
+
+
+class _Probit:
+    """Chances Φ(a + b·z) with given means and sds, by year type and stage."""
+
+    def __init__(self, mean: FloatArray, sd: FloatArray) -> None:
+        from scipy.special import ndtri, owens_t
+
+        self.mean, self.varies = mean, (sd > 0) & (mean > 0) & (mean < 1)
+        centre = ndtri(np.where(self.varies, mean, 0.5))
+        # The variance is mean·(1 − mean) − 2·T(centre, x), with Owen's T and x = 1/√(1 + 2b²).
+        low, high = np.zeros_like(mean), np.ones_like(mean)
+        for _ in range(60):
+            x = (low + high) / 2
+            too_wide = mean * (1 - mean) - 2 * owens_t(centre, x) > sd**2
+            low, high = np.where(too_wide, x, low), np.where(too_wide, high, x)
+        self.slope = np.sqrt((1 / high**2 - 1) / 2)
+        self.intercept = centre * np.sqrt(1 + self.slope**2)
+
+    def at(self, deviate: FloatArray, year: IntArray | int) -> FloatArray:
+        from scipy.special import ndtr
+
+        varied = ndtr(self.intercept[year] + self.slope[year] * deviate)
+        return np.where(self.varies[year], varied, self.mean[year])
