@@ -125,7 +125,8 @@ class Viability:
         return mean_size(self.sizes[:, -1], self.confidence)
 
     @cached_property
-    def _growth(self) -> YearlyGrowth:
+    def yearly_growth(self) -> YearlyGrowth:
+        """Each step's growth, on which the growth rate and the variances rest."""
         return YearlyGrowth(self.run, self.confidence)
 
     @property
@@ -136,22 +137,22 @@ class Viability:
         die out included. Demographic chance enters to first order, so a crash to zero counts, and the
         result is the rate of a large population.
         """
-        return self._growth.rate
+        return self.yearly_growth.rate
 
     @property
     def demographic_variance(self) -> Estimate:
         """σ²_d, where one step's growth factor has the variance σ²_e + σ²_d/N."""
-        return self._growth.variances[0]
+        return self.yearly_growth.variances[0]
 
     @property
     def environmental_variance(self) -> Estimate:
         """σ²_e: what year types, noise, catastrophes and a random K add to that variance."""
-        return self._growth.variances[1]
+        return self.yearly_growth.variances[1]
 
     @property
     def equal_size(self) -> Estimate:
         """σ²_d/σ²_e: below this size, demographic chance matters more than the years."""
-        return self._growth.variances[2]
+        return self.yearly_growth.variances[2]
 
     def quantiles(
         self, levels: float | Sequence[float] = (0.025, 0.25, 0.5, 0.75, 0.975), *, surviving: bool = False
@@ -184,7 +185,7 @@ class Viability:
 
     def _estimates(self) -> dict[str, Estimate]:
         risks = {"extinction": self.extinction}
-        if self._has_threshold:
+        if self.has_threshold:
             risks["quasi_extinction"] = self.quasi_extinction
         estimates = {}
         for name, risk in risks.items():
@@ -196,12 +197,13 @@ class Viability:
         return estimates | {name: getattr(self, name) for name in sizes + growth}
 
     @property
-    def _has_threshold(self) -> bool:
+    def has_threshold(self) -> bool:
         """Whether quasi-extinction is anything other than extinction."""
         return self.threshold is not None or not self.weights.all()
 
     @property
-    def _criterion(self) -> str:
+    def criterion(self) -> str:
+        """Quasi-extinction in words."""
         limit = "at 0" if self.threshold is None else f"below {figure(self.threshold)}"
         return f"{size_name(self.run, self.weights)} {limit}"
 
@@ -211,8 +213,8 @@ class Viability:
             f"Viability over {run.steps:,} steps, from {run.replicates:,} replicates, "
             f"with {self.confidence * 100:g}% intervals"
         ]
-        if self._has_threshold:
-            lines.append(f"Quasi-extinction is {self._criterion}.")
+        if self.has_threshold:
+            lines.append(f"Quasi-extinction is {self.criterion}.")
             if (self.quasi_extinction.times == self.first_step).all():
                 lines.append("Every replicate starts there. To allow time to grow, give a later first_step.")
         if self.first_step:

@@ -91,6 +91,15 @@ class YearlyGrowth:
             equal = self._positive(demographic / environmental, both)
         return self._positive(demographic, by_individuals), self._positive(environmental, by_years), equal
 
+    def variance_by_size(self) -> tuple[FloatArray, FloatArray]:
+        """Sizes a factor of about 2 apart, and the variance of growth in the steps that start near each."""
+        size, squares = self.size[self.counted], ((self.realised - self.on_average) ** 2)[self.counted]
+        bins = np.log2(size / size.min()).astype(np.int64)
+        steps = np.bincount(bins)
+        enough = steps >= min(100, steps.max())
+        harmonic_mean = steps[enough] / np.bincount(bins, 1 / size)[enough]
+        return harmonic_mean, np.bincount(bins, squares)[enough] / steps[enough]
+
     def _mean(self, values: FloatArray) -> tuple[float, FloatArray]:
         value, influence = ratio(values.sum(axis=1), self.counted.sum(axis=1))
         return float(value), influence

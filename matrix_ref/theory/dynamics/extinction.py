@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...model.checks import FloatArray
-from ...model.model import ModelLike, as_model
+from ...model.checks import FloatArray, IntArray
+from ...model.model import Model, ModelLike, as_model
 from ...model.start import Initial, check_steps, start_counts
 from .conditions import average_conditions
 from .limits import NoExactResult, interaction, randomness
@@ -19,8 +19,11 @@ def extinction_probability(model: ModelLike, *, initial: Initial, steps: int) ->
     the curve can fall. Any other model gets an error that names the part with no exact result.
     """
     model = as_model(model)
-    start, steps = start_counts(model, initial), check_steps(model, steps)
-    model = model.expanded()
+    return extinction_from(model.expanded(), start_counts(model, initial), check_steps(model, steps))
+
+
+def extinction_from(model: Model, start: FloatArray | IntArray, steps: int) -> FloatArray:
+    """The same for an expanded model, from counts by class."""
     if reason := interaction(model, steps) or randomness(model, steps):
         raise NoExactResult("extinction probability", reason)
     conditions, stepper = average_conditions(model, steps)[0], Stepper(model)
@@ -49,6 +52,6 @@ def extinction_probability(model: ModelLike, *, initial: Initial, steps: int) ->
     return np.exp(log_chance + _all_lines(lines, start))
 
 
-def _all_lines(lines: FloatArray, counts: FloatArray) -> FloatArray:
+def _all_lines(lines: FloatArray, counts: FloatArray | IntArray) -> FloatArray:
     present = counts > 0
     return lines[:, present] @ counts[present]
