@@ -1,0 +1,144 @@
+"""popibm run: its flags, and the scenario that they amount to."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from matrix_ref.files.options import ReadOptions, allow_only
+from matrix_ref.model import Model, ModelError
+from matrix_ref.model.checks import choice, number, whole
+
+from . import flags
+from .reading import read_source, reads_source
+from .terminal import say
+
+if TYPE_CHECKING:
+    from ibm.studies.scenario import Scenario
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, show_default=False)
+
+
+@reads_source
+def run(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="An example's name, a file with a life table or matrix, or a scenario file (.toml).",
+            show_default=False,
+        ),
+    ],
+    read_options: ReadOptions,
+    initial: Annotated[
+        str | None,
+        _option("N", "The start: a total, counts by stage such as 0,20,30, or a file. Default: 100."),
+    ] = None,
+    steps: Annotated[int | None, _option("T", "How long. Default: 50, or fewer if growth is fast.")] = None,
+    replicates: flags.Replicates = None,
+    seed: flags.Seed = None,
+    capacity: Annotated[float | None, _option("K", "A carrying capacity.")] = None,
+    density: Annotated[
+        str | None, _option("LAW", "How K acts: BevertonHolt (default), Ricker or Ceiling.")
+    ] = None,
+    quasi_extinction: Annotated[
+        float | None, _option("N", "Also report the risk of falling below this.")
+    ] = None,
+    engine: Annotated[
+        str | None, _option("NAME", "individuals (default), or counts for populations too large to list.")
+    ] = None,
+    histories: Annotated[
+        bool, typer.Option("--histories", help="Also save everyone's birth, mother and death.")
+    ] = False,
+    out: Annotated[
+        Path | None, _option("DIR", "Write a report, a figure, the counts and the run here.")
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace earlier results in DIR. Other files stay.")
+    ] = False,
+    json: flags.Json = False,
+    threads: flags.Threads = None,
+    scheduler: flags.Scheduler = None,
+) -> None:
+    """Simulate a population, and show it beside exact theory."""
+    from ibm.simulation.simulate import ENGINES
+    from ibm.studies.parameters import vary
+    from ibm.studies.sweeps import chosen_seed
+
+    from .running import carry_out
+
+    if out is None and (overwrite or histories):
+        raise ModelError(
+            f"--{'overwrite' if overwrite else 'histories'} is about what is saved. Add --out DIR."
+        )
+    if threads is not None and scheduler is not None:
+        raise ModelError(
+            "--threads is for this machine. With --scheduler, leave it out and size the workers."
+        )
+    scenario = _scenario(source, read_options)
+    changes = {"capacity": capacity, "density": None if density is None else _law(density)}
+    given = {
+        "model": vary(scenario.model, {name: value for name, value in changes.items() if value is not None}),
+        "initial": None if initial is None else _initial(initial, scenario.model),
+        "steps": None if steps is None else whole(steps, "--steps", low=1),
+        "replicates": None if replicates is None else whole(replicates, "--replicates", low=1),
+        "seed": chosen_seed(scenario.seed if seed is None else seed),
+        "engine": None if engine is None else choice(engine, "--engine", ENGINES),
+        "quasi_extinction": quasi_extinction and number(quasi_extinction, "--quasi-extinction", above=True),
+        "histories": histories or None,
+    }
+    settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    threads = None if threads is None else whole(threads, "--threads", low=1)
+    check = carry_out(
+        replace(scenario, **settings),
+        out,
+        overwrite=overwrite,
+        as_json=json,
+        threads=threads,
+        client=scheduler,
+    )
+    if check.verdict == "failed":
+        raise typer.Exit(1)
+
+
+def _scenario(source: str, options: ReadOptions) -> "Scenario":
+    from ibm.studies.scenario import Scenario
+    from ibm.studies.scenario_file import read_scenario
+
+    if not source.lower().endswith(".toml"):
+        reading = read_source(source, options)
+        cycle = reading.life_cycle()
+        return Scenario(model=Model(cycle), title=cycle.name or reading.name, notes=reading.notes)
+    allow_only(options, (), source, "a scenario file, which has its own [life_cycle] options")
+    scenario = read_scenario(source)
+    say(*scenario.notes)
+    if scenario.has_sweep:
+        say(f"This simulates the model once. For its sweep, use: popibm sweep {source} --out DIR")
+    return scenario
+
+
+def _law(name: str) -> str:
+    laws = {law.lower(): law for law in ("BevertonHolt", "Ricker", "Ceiling")}
+    return laws.get(name.lower().replace("-", "")) or choice(name, "--density", laws.values())
+
+
+def _initial(text: str, model: Model) -> Any:
+    from matrix_ref.files import read_initial
+
+    try:
+        counts = [float(part) for part in text.split(",")]
+    except ValueError:
+        if Path(text).expanduser().is_file():
+            return read_initial(Path(text).expanduser(), model.stages)
+        raise ModelError(
+            f"--initial is {text!r}, but it must be a total, a count for each stage such as 0,20,30, or a "
+            "file that exists."
+        ) from None
+    if any(len(part) == 3 and part.startswith("0") and part.isdecimal() for part in text.split(",")[1:]):
+        raise ModelError(
+            f"--initial is {text}, but commas separate stages. Write a total as {text.replace(',', '')}."
+        )
+    return counts[0] if len(counts) == 1 else counts

@@ -1,0 +1,187 @@
+"""popibm run: simulating, telling what was found, and writing it."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from itertools import count
+from pathlib import Path
+
+from ibm.report.summary import Row, Summary
+from ibm.run import Run
+from ibm.simulation.progress import progress_bar
+from ibm.simulation.simulate import simulate
+from ibm.studies.cluster import check_room, joined
+from ibm.studies.defaults import choose
+from ibm.studies.folders import Writer, as_folder, check_free
+from ibm.studies.scenario import Scenario
+from ibm.studies.storage import RUN_FILES, save_run
+from ibm.studies.workers import thread_count
+from ibm.validation.result import Validation
+from ibm.validation.validate import validate
+
+from .terminal import say, say_if_compiling, show, show_table
+
+REPORT, FIGURE, CHECKS, SCENARIO = "report.html", "figure.png", "validation.csv", "scenario.toml"
+COLOURS = {"passed": "green", "failed": "red", "not checked": "yellow"}
+_MOST_STAGES = 12
+#: About the most work that Ctrl-C can cost.
+_BATCH_SECONDS = 2.0
+
+
+def carry_out(
+    scenario: Scenario,
+    out: Path | None,
+    *,
+    overwrite: bool,
+    as_json: bool,
+    threads: int | None,
+    client: str | None,
+) -> Validation:
+    folder = None if out is None else as_folder(out)
+    if folder:
+        check_free(folder, [*RUN_FILES, REPORT, FIGURE, CHECKS, SCENARIO], overwrite=overwrite)
+    elif scenario.histories or scenario.living:
+        say("Without --out nothing is saved, so no records of individuals are kept.")
+        scenario = replace(scenario, histories=False, living=())
+    chosen = choose(scenario.model, scenario.initial, scenario.steps, scenario.replicates, scenario.engine)
+    scenario = replace(scenario, initial=chosen.initial, steps=chosen.steps, replicates=chosen.replicates)
+    if client is None:
+        say_if_compiling([scenario.engine])
+    with _kept_if_stopped(folder) as finished:
+        if folder and client is None:
+            finished.extend(_batches(scenario, thread_count(threads)))
+            finished[:] = [joined(finished)]
+        else:
+            finished.append(scenario.simulate(threads=threads, client=client))
+        [run] = finished
+        check = validate(run, alpha=scenario.alpha)
+        summary = Summary(run, check, scenario.quasi_extinction, scenario.quasi_extinction_stages)
+        if not as_json:
+            _tell(summary, scenario.title, chosen.reasons)
+        if folder:
+            extras = _extras(summary, scenario.title, (*scenario.notes, *chosen.reasons))
+            save_run(run, folder, csv=True, overwrite=overwrite, extras=extras)
+    if as_json:
+        say(*chosen.reasons)
+        about = {
+            "title": scenario.title,
+            "notes": [*scenario.notes, *chosen.reasons],
+            "out": folder and str(folder),
+        }
+        print(json.dumps(about | summary.to_dict(), indent=2, allow_nan=False))
+    elif folder:
+        _list_files(run, folder)
+    else:
+        show("Add --out DIR for a report, a figure and the counts.")
+    return check
+
+
+def _batches(scenario: Scenario, threads: int) -> Iterator[Run]:
+    """The run in pieces, so that some are finished at any moment. Batching does not change a replicate."""
+    assert scenario.steps is not None and scenario.replicates is not None
+    if scenario.replicates <= threads:
+        yield scenario.simulate(threads=threads)
+        return
+    check_room(scenario.model, scenario.steps, scenario.replicates)
+    done, size = 0, threads
+    with progress_bar(scenario.replicates, "replicate", None) as bar:
+        while size := min(size, scenario.replicates - done):
+            began = time.perf_counter()
+            yield simulate(
+                scenario.model,
+                initial=scenario.initial,
+                steps=scenario.steps,
+                replicates=size,
+                first_replicate=done,
+                seed=scenario.seed,
+                engine=scenario.engine,
+                histories=scenario.histories,
+                living=scenario.living,
+                max_individuals=scenario.max_individuals,
+                threads=threads,
+                progress=False,
+            )
+            done += size
+            bar.update(size)
+            faster = min(_BATCH_SECONDS / (time.perf_counter() - began + 1e-9), 8)
+            size = threads * max(int(size * faster) // threads, 1)
+
+
+@contextmanager
+def _kept_if_stopped(folder: Path | None) -> Iterator[list[Run]]:
+    """A list for finished replicates. On Ctrl-C they are saved beside the folder, whose content stays."""
+    finished: list[Run] = []
+    try:
+        yield finished
+    except KeyboardInterrupt as stop:
+        if folder and finished:
+            names = (f"{folder.resolve()}-stopped" + f"-{copy}" * (copy > 1) for copy in count(1))
+            spare, run = next(name for name in names if not Path(name).exists()), joined(finished)
+            save_run(run, spare)
+            stop.add_note(f"The first {run.replicates:,} replicates (seed {run.seed}) are kept in {spare}.")
+        raise
+
+
+def _extras(summary: Summary, title: str, notes: tuple[str, ...]) -> dict[str, Writer]:
+    from ibm.report.page import overview, run_page, run_scenario
+    from ibm.studies.spreadsheets import write_csv
+
+    return {
+        REPORT: lambda path: path.write_bytes(run_page(summary, title, notes=notes)),
+        FIGURE: lambda path: path.write_bytes(overview(summary)),
+        CHECKS: partial(write_csv, frame=summary.check.to_frame()),
+        SCENARIO: lambda path: path.write_bytes(run_scenario(summary, title).encode()),
+    }
+
+
+def _tell(summary: Summary, title: str, reasons: tuple[str, ...]) -> None:
+    source = summary.run.model.life_cycle.source
+    show(f"{title} ({source})" if source else title, bold=True)
+    for line in (summary.heading, *reasons):
+        show(line)
+    print()
+    rows = [
+        ["", "simulated", "95% interval", "expected"],
+        *([row.label, *row.cells()] for row in summary.rows.values()),
+    ]
+    if summary.structure[1:]:
+        rows.append([f"Stage structure at {summary.unit} {summary.structure_step:,}"])
+        rows += [[f"  {row.label}", *row.cells()] for row in _few(summary.structure)]
+    show_table(rows)
+    if summary.has_approximations:
+        show(summary.APPROXIMATE)
+    print()
+    show(summary.verdict, colour=COLOURS[summary.check.verdict], bold=True)
+    wanted = "not applicable" if summary.check.verdict == "not checked" else "failed"
+    for reason in dict.fromkeys(one.reason for one in summary.check.checks if one.status == wanted):
+        show(f"  {reason}")
+
+
+def _few(stages: list[Row]) -> list[Row]:
+    """At most a screenful of stages, with the rest in one row."""
+    if len(stages) <= _MOST_STAGES:
+        return stages
+    rest, unknown = stages[_MOST_STAGES - 1 :], float("nan")
+    simulated, expected = sum(row.simulated for row in rest), sum(row.expected for row in rest)
+    lumped = Row(f"{len(rest):,} more stages", simulated, unknown, unknown, expected, rest[0].exact, "share")
+    return [*stages[: _MOST_STAGES - 1], lumped]
+
+
+def _list_files(run: Run, folder: Path) -> None:
+    from ibm.studies.spreadsheets import SHEET_ROWS
+
+    too_long = run.replicates * (run.steps + 1) >= SHEET_ROWS
+    files = {
+        REPORT: "start here: one page to read or send",
+        FIGURE: "size, structure and risk",
+        "counts.csv": "every count" + " (too many rows for a spreadsheet; see summary.csv)" * too_long,
+        "histories.csv": "everyone who lived",
+        SCENARIO: "this model and run, to repeat or edit",
+    }
+    print()
+    paths = {str(folder / name): text for name, text in files.items() if (folder / name).exists()}
+    for path, text in paths.items():
+        show(f"{path:<{max(map(len, paths))}}   {text}")

@@ -1,0 +1,166 @@
+"""A run as one self-contained HTML page."""
+
+import math
+from functools import cache, partial
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ibm.outcomes.assessment import Viability, viability
+from ibm.run import Run
+from ibm.studies.folders import write_file
+from ibm.studies.scenario_text import scenario_text
+from ibm.validation.validate import validate
+from matrix_ref.model import Model, ModelError
+from matrix_ref.model.checks import flag
+from matrix_ref.model.stages import Selection
+from matrix_ref.theory import analyze
+
+from . import model_figures, risk_figures, run_figures, words
+from .pictures import Picture, png
+from .summary import Summary
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+#: Past these a matrix, a diagram or a scenario file is too large to be of use on a page.
+MAX_MATRIX, MAX_DIAGRAM, MAX_SCENARIO = 30, 60, 200_000
+
+
+def write_page(
+    run: Run,
+    path: str | PathLike[str],
+    title: str | None,
+    threshold: float | None,
+    stages: Selection,
+    alpha: float,
+    overwrite: bool,
+) -> None:
+    if not isinstance(run, Run):
+        raise ModelError(f"A report needs a run from simulate or load, but got {type(run).__name__}.")
+
+    def write(draft: Path) -> None:
+        summary = Summary(run, validate(run, alpha=alpha), threshold, stages)
+        draft.write_bytes(run_page(summary, title or run.model.life_cycle.name))
+
+    write_file(Path(path).expanduser(), write, overwrite=flag(overwrite, "overwrite"))
+
+
+def run_page(summary: Summary, title: str, *, notes: tuple[str, ...] = ()) -> bytes:
+    """`notes` say how the model was read and how the run's settings were chosen."""
+    scenario = run_scenario(summary, title)
+    return render(
+        "run.html",
+        title=title or "A simulated population",
+        finding=_finding(summary),
+        notes=[note for note in notes if note not in summary.run.model.life_cycle.notes],
+        scenario=scenario if len(scenario) <= MAX_SCENARIO else "",
+        **model_context(summary.run.model),
+        **run_context(summary),
+    )
+
+
+def run_scenario(summary: Summary, title: str) -> str:
+    """The scenario file that repeats a run. There is none for one with rules or a table of founders."""
+    run = summary.run
+    if run.rule_text or run.founders is not None or run.first_replicate:
+        return ""
+    settings = {
+        "initial": run.initial,
+        "steps": run.steps,
+        "replicates": run.replicates,
+        "seed": run.seed,
+        "engine": run.engine,
+        "quasi_extinction": summary.threshold,
+        "quasi_extinction_stages": summary.threshold_stages,
+        "alpha": summary.check.alpha,
+    }
+    return scenario_text(run.model, title, settings)
+
+
+def overview(summary: Summary) -> bytes:
+    """The four figures that say most about a run, as one PNG."""
+    risks = _risks(summary)
+    return png(
+        [
+            partial(run_figures.trajectories, summary.run),
+            lambda ax: run_figures.structure(summary.run, ax=ax).set_title("Stage structure", loc="left"),
+            partial(risk_figures.extinction_risk, risks),
+            partial(risk_figures.minimum_abundance, risks),
+        ]
+    )
+
+
+def model_context(model: Model) -> dict[str, Any]:
+    cycle, facts = model.life_cycle, analyze(model)
+    diagram = None
+    if len(cycle.stages) <= MAX_DIAGRAM:
+        caption = "The life cycle. Arrows show survival and births over one step."
+        diagram = Picture.of(partial(model_figures.life_cycle, cycle), caption, (8, 4))
+    return {
+        "cycle": cycle,
+        "topics": words.describe(model),
+        "facts": facts,
+        "diagram": diagram,
+        "show_matrix": len(cycle.stages) <= MAX_MATRIX,
+    }
+
+
+def run_context(summary: Summary) -> dict[str, Any]:
+    run, risks = summary.run, _risks(summary)
+    pictures = {
+        "trajectories": Picture.of(
+            partial(run_figures.trajectories, run), "Population size over time, the extinct included."
+        ),
+        "structure": Picture.of(
+            partial(run_figures.structure, run),
+            "Each stage's share of the population. Dashed lines are theory.",
+        ),
+        "risk": Picture.of(
+            partial(risk_figures.extinction_risk, risks), "The risk of being lost by each time."
+        ),
+        "minimum": Picture.of(
+            partial(risk_figures.minimum_abundance, risks), "The chance of ever falling as low as each size."
+        ),
+    }
+    return {"run": run, "summary": summary, "risks": risks, "pictures": pictures}
+
+
+def render(template: str, **context: Any) -> bytes:
+    return _templates().get_template(template).render(context).encode(errors="replace")
+
+
+@cache
+def _templates() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    templates = Environment(
+        loader=PackageLoader("ibm.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    templates.filters["figure"] = lambda value, digits=4: (
+        "–" if math.isnan(value) else words.figure(value, digits)
+    )
+    templates.filters["percent"] = words.percent
+    templates.tests["known"] = math.isfinite
+    return templates
+
+
+def _risks(summary: Summary) -> Viability:
+    return viability(summary.run, threshold=summary.threshold, stages=summary.threshold_stages)
+
+
+def _finding(summary: Summary) -> str:
+    run, rows = summary.run, summary.rows
+    lost = round(rows["extinction"].simulated * run.replicates)
+    span, start = words.counted(run.steps, summary.unit), words.counted(int(run.initial.sum()), "individual")
+    size = words.figure(rows["final_size"].simulated)
+    if run.replicates == 1:
+        return f"Over {span}, the population went from {start} to {size}."
+    return (
+        f"Over {span}, the population went from {start} to {size} on average. It died out in "
+        f"{f'{lost:,}' if lost else 'none'} of {run.replicates:,} simulations."
+    )

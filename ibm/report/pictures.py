@@ -1,0 +1,51 @@
+"""Figures as PNG, drawn without pyplot, so that no window opens and no global setting changes."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from matplotlib.figure import Figure
+
+#: Something that draws on the axes that it is given as `ax=`.
+Drawing = Callable[..., Any]
+PANEL = (6.4, 4.2)
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A figure for a page, with its caption."""
+
+    caption: str
+    png: bytes
+
+    @classmethod
+    def of(cls, drawing: Drawing, caption: str, size: tuple[float, float] = PANEL) -> "Picture":
+        """The caption takes the place of the figure's own title."""
+
+        def untitled(ax: Any) -> None:
+            drawing(ax=ax)
+            for side in ("left", "center"):
+                ax.set_title("", loc=side)
+
+        return cls(caption, png([untitled], size, dpi=180))
+
+    @property
+    def address(self) -> str:
+        return "data:image/png;base64," + base64.b64encode(self.png).decode()
+
+
+def png(drawings: Sequence[Drawing], size: tuple[float, float] = PANEL, *, dpi: int = 130) -> bytes:
+    """Panels of this size, two to a row."""
+    columns = min(len(drawings), 2)
+    rows = -(-len(drawings) // columns)
+    figure, image = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings():
+        # A name in a script that the font lacks shows as boxes here, and in full in the page's text.
+        warnings.filterwarnings("ignore", "Glyph|Matplotlib currently does not support")
+        for place, drawing in enumerate(drawings, start=1):
+            drawing(ax=figure.add_subplot(rows, columns, place))
+        figure.savefig(image, format="png", dpi=dpi, facecolor="white", metadata={"Software": None})
+    return image.getvalue()

@@ -1,0 +1,200 @@
+"""A run beside theory, as the terminal, the JSON output and the page all tell it."""
+
+import math
+from collections import deque
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ibm.run import Run
+from ibm.studies import intervals
+from ibm.studies.measures import Measures
+from ibm.validation.result import Validation
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import FloatArray
+from matrix_ref.model.shares import settled_shares, spectral_radius
+from matrix_ref.model.stages import Selection
+from matrix_ref.theory.dynamics.exact_moments import moments_by_step
+
+from .words import counted, figure, percent, time_unit
+
+#: Stage structure is read at the last census with this many individuals in all replicates together.
+_ENOUGH = 30
+#: Exact moments take about classes³ operations a step. Beyond this many they are left out.
+_AFFORDABLE = 2e10
+
+
+@dataclass(frozen=True)
+class Row:
+    """One quantity. `expected` is `exact`, or the deterministic path's, or NaN if theory has no value."""
+
+    label: str
+    simulated: float
+    low: float
+    high: float
+    expected: float
+    exact: bool
+    kind: str = "size"
+
+    def cells(self) -> tuple[str, str, str]:
+        """The simulated value, its interval and the expected value, as text."""
+        interval = "" if math.isnan(self.low) else f"{self._text(self.low)} to {self._text(self.high)}"
+        mark = "*" if self.approximate else ""
+        return self._text(self.simulated), interval, self._text(self.expected) + mark
+
+    @property
+    def approximate(self) -> bool:
+        return not (self.exact or math.isnan(self.expected))
+
+    def _text(self, value: float) -> str:
+        if math.isnan(value):
+            return "–"
+        if self.kind == "share":
+            if 0 < value < 1e-6:
+                return "< 0.0001%"
+            return f"{100 * value:#.3g}%" if 0 < value < 0.9995 else percent(value)
+        if self.kind == "rate":
+            return f"{value:#.6g}"
+        return f"{value:#.4g}" if 0 < value < 999.9 else figure(value)
+
+
+class Summary:
+    """What a run found.
+
+    Attributes:
+        rows: Growth rate, final size, variance, extinction and perhaps quasi-extinction, by those names.
+        structure: Each stage's share at `structure_step`.
+    """
+
+    APPROXIMATE = "* From the deterministic path. This model has no exact value, and the mean need not match."
+
+    def __init__(
+        self, run: Run, check: Validation, threshold: float | None = None, stages: Selection = None
+    ) -> None:
+        self.run, self.check, self.threshold, self.threshold_stages = run, check, threshold, stages
+        self.unit = time_unit(run.model)
+        measures, end = Measures(run, threshold, stages), f"{self.unit} {run.steps:,}"
+        mean, variance = self._exact_moments()
+
+        def row(name: str, label: str, exact: bool, kind: str = "size", expected: float = math.nan) -> Row:
+            expected = measures.expected.get(name, math.nan) if math.isnan(expected) else expected
+            return Row(label, *measures.estimate(name), expected, exact, kind)
+
+        growth = check["growth rate"]
+        sizes = measures.samples["final_size"]
+        spread, low, high = intervals.UNKNOWN
+        if run.replicates > 1:
+            spread, low, high = intervals.of_mean((sizes - sizes.mean()) ** 2 * len(sizes) / (len(sizes) - 1))
+        self.rows = {
+            "growth_rate": row(
+                "growth_rate", "Growth rate λ", growth.status != "not applicable", "rate", growth.expected
+            ),
+            "final_size": row("final_size", f"Mean size at {end}", not math.isnan(mean), expected=mean),
+            "variance": Row("Variance of that size", spread, 0.0 if low < 0 else low, high, variance, True),
+            "extinction": row("extinction", f"Extinct by {end}", True, "share"),
+        }
+        if threshold is not None:
+            among = "" if stages is None else " in the chosen stages"
+            label = f"Ever below {figure(threshold)}{among}"
+            self.rows["quasi_extinction"] = row("quasi_extinction", label, True, "share")
+        pooled = run.totals.sum(axis=0, dtype=float)
+        self.structure_step = int(np.flatnonzero(pooled >= min(_ENOUGH, pooled.max()))[-1])
+        self.structure = self._structure(measures.path, check["stage structure"].status != "not applicable")
+
+    @property
+    def heading(self) -> str:
+        run, years = self.run, self.run.model.life_cycle.step_years
+        length = counted(run.steps, self.unit) + ("" if years == 1 else f" of {counted(years, 'year')}")
+        start = counted(int(run.initial.sum()), "individual")
+        engine = ", count engine" if run.engine == "counts" else ""
+        return f"{counted(run.replicates, 'replicate')} of {length}, from {start}; seed {run.seed}{engine}"
+
+    @property
+    def verdict(self) -> str:
+        applied = [one for one in self.check.checks if one.status != "not applicable"]
+        if not applied:
+            return "Not validated: no check applies to this run."
+        if self.check.passed:
+            skipped = len(self.check.checks) - len(applied)
+            agree = (
+                f"all {len(applied)} checks agree" if applied[1:] else f"the {applied[0].check} check agrees"
+            )
+            rest = f" ({skipped} more {'does' if skipped == 1 else 'do'} not apply)" if skipped else ""
+            return f"Validation passed: {agree} with exact theory{rest}."
+        failed = sum(one.status == "failed" for one in applied)
+        return (
+            f"Validation FAILED: {failed} of {counted(len(applied), 'check')} disagreed with exact theory. "
+            f"A correct run does that with a chance of at most {self.check.alpha:g}."
+        )
+
+    @property
+    def has_approximations(self) -> bool:
+        return any(row.approximate for row in (*self.rows.values(), *self.structure))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain values for strict JSON. What is undefined is None."""
+        run, cycle = self.run, self.run.model.expanded().life_cycle
+        stable = settled_shares(cycle.matrix)
+        values = {
+            "seed": run.seed,
+            "version": run.version,
+            "engine": run.engine,
+            "replicates": run.replicates,
+            "steps": run.steps,
+            "stages": list(run.stages),
+            "initial": run.initial.tolist(),
+            "life_cycle_growth_rate": spectral_radius(cycle.matrix),
+            **{
+                name: {key: getattr(row, key) for key in ("simulated", "low", "high", "expected", "exact")}
+                for name, row in self.rows.items()
+            },
+            "stage_structure": {
+                "step": self.structure_step,
+                "simulated": [row.simulated for row in self.structure],
+                "expected": [row.expected for row in self.structure],
+                "exact": self.structure[0].exact,
+                "stable": None if stable is None else self._by_stage(stable).tolist(),
+            },
+            "passed": self.check.passed,
+            "validation": self.check.to_dict(),
+        }
+        return dict(strict(values))
+
+    def _exact_moments(self) -> tuple[float, float]:
+        """Of the final size, or NaN."""
+        run, known = self.run.expanded(), self.check["variance"]
+        if known.status != "not applicable" and self.check.step == run.steps:
+            return self.check["mean by stage"].expected, known.expected
+        if not run.rule_text and run.steps * (len(run.stages) ** 3 + 1e5) < _AFFORDABLE:
+            with suppress(ModelError):
+                [(mean, covariance)] = deque(
+                    moments_by_step(run.model, run.initial * 1.0, run.steps), maxlen=1
+                )
+                return float(mean.sum()), max(float(covariance.sum()), 0.0)
+        return math.nan, math.nan
+
+    def _structure(self, path: FloatArray | None, exact: bool) -> list[Row]:
+        counts = self.run.counts[:, self.structure_step].astype(float)
+        totals, expected = counts.sum(axis=1), np.full(len(self.run.stages), np.nan)
+        if path is not None and path[self.structure_step].any():
+            expected = self._by_stage(path[self.structure_step]) / path[self.structure_step].sum()
+        rows = []
+        for stage, column, share in zip(self.run.stages, counts.T, expected.tolist(), strict=True):
+            mean, low, high = np.clip(intervals.of_mean(intervals.ratio_terms(column, totals)), 0, 1).tolist()
+            rows.append(Row(stage, mean, low, high, share, exact or len(expected) == 1, "share"))
+        return rows
+
+    def _by_stage(self, values: FloatArray) -> FloatArray:
+        classes = self.run.model.classes
+        return values if classes is None else classes.collapse(values)
+
+
+def strict(value: Any) -> Any:
+    """The same values with None for NaN and infinity, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

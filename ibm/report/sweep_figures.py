@@ -1,0 +1,245 @@
+"""Figures of a sweep's table."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from textwrap import fill
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ibm.studies.sweep_table import parameters_of
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import choice, flag
+
+from .style import MUTED, PALETTE, SIMULATED, THEORY, axes, plain
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+__all__ = ["sweep_heat_map", "sweep_lines", "sweep_scenarios"]
+
+LABELS = {
+    "growth_rate": "Growth rate λ (per step)",
+    "final_size": "Mean final size (individuals)",
+    "minimum_abundance": "Mean smallest size (individuals)",
+    "extinction": "Probability of extinction",
+    "quasi_extinction": "Probability of quasi-extinction",
+}
+_MOST_LINES = len(PALETTE) - 1
+_MOST_TICKS = 12
+_LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is too pale for a line
+
+
+def sweep_lines(
+    table: "pd.DataFrame",
+    *,
+    outcome: str = "extinction",
+    x: str | None = None,
+    by: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    difference: bool = False,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """An outcome against one parameter, with its 95% interval, and theory as a dashed line.
+
+    Where other parameters vary too, as in a hypercube, each point is a dot of its own.
+
+    Args:
+        x: The parameter along the axis; by default the first that varies.
+        by: The parameter, or "scenario", that has a line for each of its values; by default the next.
+        where: Keep only the points with these values, as in {"scenario": "protected"}.
+        difference: Show the paired difference from the baseline.
+    """
+    rows, varying = _rows(table, outcome, where, difference)
+    x = _column(table, x, "x", varying)
+    others = [name for name in varying if name != x]
+    few = [name for name in others if rows[name].nunique() <= _MOST_LINES and rows[name].duplicated().any()]
+    by = _column(table, by, "by", []) if by is not None else few[0] if few else None
+    ax = axes(ax)
+    places = _positions(ax, rows[x])
+    groups = [(None, rows)] if by is None else list(rows.groupby(by, sort=False))
+    for (name, group), colour in zip(groups, _colours(len(groups)), strict=False):
+        group = group.assign(_place=places[group.index]).sort_values("_place", kind="stable")
+        at, label = group["_place"].to_numpy(), "simulated" if by is None else _text(name)
+        joined = _is_numeric(rows[x]) and all(group[other].nunique() == 1 for other in others)
+        if joined:
+            ax.fill_between(at, group["low"], group["high"], color=colour, alpha=0.2, linewidth=0)
+        else:
+            ax.vlines(at, group["low"], group["high"], color=colour, alpha=0.45, linewidth=1)
+        dots = "o" if len(at) <= 40 or not joined else ""
+        ax.plot(at, group["estimate"], dots + "-" * joined, color=colour, markersize=4, label=label)
+        if group["expected"].notna().any():
+            style = "--" if joined else "_"
+            ax.plot(at, group["expected"], style, color=THEORY if by is None else colour, linewidth=1.2)
+    if rows["expected"].notna().any():
+        name = "exact" if outcome == "extinction" else "deterministic"
+        ax.plot([], [], "--", color=THEORY if by is None else MUTED, label=name)
+    if difference:
+        ax.axhline(0, color=MUTED, linewidth=0.8)
+    if len(groups) <= 2 * _MOST_LINES:
+        ax.legend(title=None if by in (None, "scenario") else _text(by), frameon=False, fontsize="small")
+    ax.set(xlabel=_text(x, 60), ylabel=_label(outcome, difference))
+    return ax
+
+
+def sweep_heat_map(
+    table: "pd.DataFrame",
+    *,
+    outcome: str = "extinction",
+    x: str | None = None,
+    y: str | None = None,
+    where: Mapping[str, Any] | None = None,
+    difference: bool = False,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """An outcome over two parameters: cells for a grid, dots for a hypercube. Grey is a point that failed.
+
+    `x` and `y` are by default the first two that vary. `where` and `difference` are as in `sweep_lines`.
+    """
+    from matplotlib import colormaps
+    from matplotlib.colors import CenteredNorm, Normalize
+
+    rows, varying = _rows(table, outcome, where, difference)
+    x = _column(table, x, "x", [name for name in varying if name != y])
+    y = _column(table, y, "y", [name for name in varying if name != x])
+    if x == y:
+        raise ModelError(f'x and y are both "{x}". Choose two different parameters.')
+    if rows.duplicated([x, y]).any():
+        other = next((name for name in varying if name not in (x, y)), None)
+        advice = f"Choose one value of the rest, as in where={{{other!r}: {rows[other].tolist()[0]!r}}}."
+        raise ModelError(f"Several points have the same {x} and {y}. {advice if other else ''}".strip())
+    ax = axes(ax)
+    shades = colormaps["PuOr_r" if difference else "viridis"].with_extremes(bad="#cccccc")
+    scale = CenteredNorm() if difference else Normalize()
+    across, up = _levels(rows[x]), _levels(rows[y])
+    if len(across) * len(up) > 2 * len(rows):
+        dots = (_positions(ax, rows[x]), _positions(ax, rows[y], vertical=True))
+        image: Any = ax.scatter(*dots, c=rows["estimate"], cmap=shades, norm=scale, plotnonfinite=True)
+    else:
+        cells = rows.pivot(index=y, columns=x, values="estimate").reindex(index=up, columns=across).to_numpy()
+        image = ax.imshow(
+            cells, cmap=shades, norm=scale, origin="lower", aspect="auto", interpolation="nearest"
+        )
+        for axis, levels in ((ax.xaxis, across), (ax.yaxis, up)):
+            shown = range(0, len(levels), -(-len(levels) // _MOST_TICKS))
+            axis.set_ticks(shown, [_text(levels[place], 14) for place in shown])
+        if max(cells.shape) <= 8:
+            for (row, column), value in np.ndenumerate(cells):
+                if np.isfinite(value):
+                    ink = "black" if np.dot(image.to_rgba(value)[:3], (0.3, 0.59, 0.11)) > 0.5 else "white"
+                    text = f"{value:,.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+                    ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="small")
+    ax.figure.colorbar(image, ax=ax, label=_label(outcome, difference))
+    ax.set(xlabel=_text(x, 60), ylabel=_text(y, 45))
+    return ax
+
+
+def sweep_scenarios(
+    table: "pd.DataFrame",
+    *,
+    outcome: str = "extinction",
+    where: Mapping[str, Any] | None = None,
+    difference: bool = False,
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A row for each point, with its outcome and 95% interval. The options are as in `sweep_lines`."""
+    rows, varying = _rows(table, outcome, where, difference)
+    ax = axes(ax, (6.4, min(1.6 + 0.4 * len(rows), 12)))
+    places = np.arange(len(rows))
+    ax.hlines(places, rows["low"], rows["high"], color=SIMULATED)
+    ax.plot(rows["estimate"], places, "o", color=SIMULATED, label="simulated")
+    if rows["expected"].notna().any():
+        name = "exact" if outcome == "extinction" else "deterministic"
+        ax.plot(rows["expected"], places, "|", color=THEORY, markersize=14, markeredgewidth=2, label=name)
+        ax.legend(frameon=False, fontsize="small", loc="lower right", bbox_to_anchor=(1, 1), ncols=2)
+    if difference:
+        ax.axvline(0, color=MUTED, linewidth=0.8)
+    names = [point_name(row, varying or ["scenario"]) for row in rows.to_dict("records")]
+    ax.set_yticks(places, [_text(name) for name in names])
+    ax.set(xlabel=_label(outcome, difference).replace("\n", " "), ylim=(len(rows) - 0.5, -0.5))
+    return ax
+
+
+def point_name(row: Mapping[Any, Any], names: list[str]) -> str:
+    return ", ".join(
+        str(row[name]) if name == "scenario" else f"{name} = {value_text(row[name])}" for name in names
+    )
+
+
+def value_text(value: Any) -> str:
+    return f"{value:,.6g}" if isinstance(value, float) else str(value)
+
+
+def varying_columns(rows: "pd.DataFrame") -> list[str]:
+    return [name for name in (*parameters_of(rows), "scenario") if rows[name].nunique() > 1]
+
+
+def _rows(
+    table: "pd.DataFrame", outcome: str, where: Mapping[str, Any] | None, difference: bool
+) -> tuple["pd.DataFrame", list[str]]:
+    """One outcome's rows, with what is to be drawn as estimate, low and high; and the columns that vary."""
+    names = ["scenario", *parameters_of(table)]
+    rows = table[table["outcome"] == choice(outcome, "outcome", table["outcome"].unique())]
+    for name, value in (where or {}).items():
+        column = rows[choice(name, "A key of where", names)]
+        near = _is_numeric(column) and isinstance(value, int | float)
+        rows = rows[np.isclose(column, value, rtol=1e-9, atol=0) if near else column == value]
+        if rows.empty:
+            raise ModelError(f"No point has {name} = {value!r}. It takes {column.unique().tolist()[:12]}.")
+    if flag(difference, "difference"):
+        rows = rows.assign(
+            estimate=rows["difference"],
+            low=rows["difference_low"],
+            high=rows["difference_high"],
+            expected=np.nan,
+        )
+    return rows.reset_index(drop=True), varying_columns(rows)
+
+
+def _column(table: "pd.DataFrame", given: str | None, role: str, candidates: list[str]) -> str:
+    if given is not None:
+        return choice(given, role, [*parameters_of(table), "scenario"])
+    if not candidates:
+        raise ModelError(f"No parameter varies that could be {role}. For a few points, use sweep_scenarios.")
+    return candidates[0]
+
+
+def _is_numeric(column: "pd.Series") -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def _levels(column: "pd.Series") -> list[Any]:
+    return sorted(column.unique().tolist()) if _is_numeric(column) else column.unique().tolist()
+
+
+def _positions(ax: "Axes", column: "pd.Series", *, vertical: bool = False) -> Any:
+    """Numbers stand at their value, on a log axis if they are spread that way; anything else, in order."""
+    levels = _levels(column)
+    if _is_numeric(column):
+        if (
+            len(levels) > 2
+            and levels[0] > 0
+            and levels[-1] >= 30 * levels[0]
+            and np.median(levels) < levels[-1] / 4
+        ):
+            (ax.set_yscale if vertical else ax.set_xscale)("log")
+        return column.to_numpy(dtype=float)
+    (ax.yaxis if vertical else ax.xaxis).set_ticks(range(len(levels)), [_text(level, 14) for level in levels])
+    (ax.set_ylim if vertical else ax.set_xlim)(-0.5, len(levels) - 0.5)
+    return np.array([levels.index(value) for value in column], dtype=float)
+
+
+def _colours(count: int) -> Any:
+    from matplotlib import colormaps
+
+    return cycle(_LINE_COLOURS) if count <= _MOST_LINES else colormaps["viridis"](np.linspace(0, 0.9, count))
+
+
+def _text(value: Any, width: int = 28) -> str:
+    lines = fill(value_text(value), width, max_lines=3, placeholder="…")
+    return "\n".join(map(plain, lines.split("\n")))
+
+
+def _label(outcome: str, difference: bool) -> str:
+    return LABELS[outcome] + "\nless the baseline's" * difference

@@ -1,0 +1,177 @@
+"""A sweep as one self-contained HTML page, and as one figure."""
+
+import math
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from ibm.studies.folders import Writer
+from ibm.studies.plan import Plan
+from ibm.studies.scenario_text import scenario_text
+from ibm.studies.sweep_folder import FIGURE, REPORT
+from ibm.validation.validate import validate
+from matrix_ref.model import Model, ModelError
+
+from . import sweep_figures, words
+from .page import MAX_SCENARIO, model_context, render, run_context, run_scenario
+from .pictures import PANEL, Drawing, Picture, png
+from .summary import Summary
+from .sweep_figures import LABELS, point_name, value_text, varying_columns
+from .sweep_words import cell, overall_verdict, shown_outcomes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MAX_ROWS = 200
+_MOST_VIEWS = 6
+
+
+@dataclass(frozen=True)
+class _View:
+    """One way to draw any outcome of a sweep."""
+
+    drawing: Drawing
+    caption: str
+    size: tuple[float, float] = PANEL
+
+
+def sweep_files(
+    plan: Plan, manifest: Mapping[str, Any], table: "pd.DataFrame", *, title: str, threads: int
+) -> dict[str, Writer]:
+    outcomes, views = shown_outcomes(table), list(_views(table))[:_MOST_VIEWS]
+    sections = []
+    for outcome in outcomes:
+        pictures = [
+            Picture.of(partial(view.drawing, outcome=outcome), view.caption, view.size) for view in views
+        ]
+        if len(plan.scenarios) > 1 and len(views) == 1:
+            caption = f'The paired difference from "{next(iter(plan.scenarios))}", in the same years.'
+            drawing = partial(views[0].drawing, outcome=outcome, difference=True)
+            pictures.append(Picture.of(drawing, caption, views[0].size))
+        sections.append((LABELS[outcome], pictures))
+    points = table.drop_duplicates("point")
+    names = varying_columns(table) or ["scenario"]
+    first = plan.point(manifest["first"]["point"])
+    context = {
+        "title": title or first.model.life_cycle.name or "A sweep",
+        "manifest": manifest,
+        "first": first,
+        "design": list(_design(plan)),
+        "verdict": overall_verdict(table),
+        "status": "failed" if (points["verdict"] == "failed").any() else "passed",
+        "troubles": [
+            (point_name(row, names), row["verdict"], row["note"])
+            for row in points[points["verdict"].isin(["failed", "error"])].head(MAX_ROWS).to_dict("records")
+        ],
+        "sections": sections,
+        "names": names,
+        "headings": [LABELS[outcome] for outcome in outcomes],
+        "rows": list(_rows(table, names, outcomes)),
+        **model_context(first.model),
+        **_example(plan, table, names, threads),
+    }
+    if not (points["verdict"] == "passed").any() and context["status"] == "passed":
+        context["status"] = "not checked"
+    scenario = _scenario(plan, title)
+    context["whole"] = bool(scenario)
+    if not scenario and context["summary"] is not None:
+        scenario = run_scenario(context["summary"], title)
+    page = render("sweep.html", scenario=scenario if len(scenario) <= MAX_SCENARIO else "", **context)
+    panels = [partial(views[0].drawing, outcome=outcome) for outcome in outcomes[:4]] or [
+        lambda ax: ax.set_axis_off()
+    ]
+    figure = png(panels, views[0].size)
+    return {REPORT: lambda path: path.write_bytes(page), FIGURE: lambda path: path.write_bytes(figure)}
+
+
+def _views(table: "pd.DataFrame") -> Iterator[_View]:
+    points = table.drop_duplicates("point")
+    varying = varying_columns(points)
+    levels = {name: points[name].nunique() for name in varying}
+    numeric = sorted(
+        (name for name in varying if points[name].dtype.kind in "iuf"), key=lambda name: -levels[name]
+    )
+    complete = math.prod(levels.values()) == len(points)
+    intervals = "Bands and bars are 95% intervals."
+    if not numeric and len(points) <= 30:
+        size = (PANEL[0], min(1.5 + 0.45 * len(points), 12))
+        yield _View(partial(sweep_figures.sweep_scenarios, table), "Each point with its 95% interval.", size)
+    elif len(varying) == 1 or (
+        complete and len(varying) == 2 and (min(levels.values()) <= 4 or len(numeric) < 2)
+    ):
+        x = (numeric or varying)[0]
+        by = next((name for name in varying if name != x), None)
+        yield _View(partial(sweep_figures.sweep_lines, table, x=x, by=by), f"Against {x}. {intervals}")
+    else:
+        if len(varying) == 2 and not points.duplicated(varying).any():
+            yield _View(partial(sweep_figures.sweep_heat_map, table), f"Over {varying[0]} and {varying[1]}.")
+        for name in numeric or varying:
+            caption = f"Against {name}, while the other parameters vary too. {intervals}"
+            yield _View(partial(sweep_figures.sweep_lines, table, x=name), caption)
+
+
+def _design(plan: Plan) -> Iterator[tuple[str, str]]:
+    if len(plan.scenarios) > 1 or any(changes for _, changes in plan.scenarios.values()):
+        for name, (source, changes) in plan.scenarios.items():
+            text = "; ".join(
+                f"{path} = {' '.join(value_text(value).split())[:200]}" for path, value in changes
+            )
+            same = source is next(iter(plan.scenarios.values()))[0]
+            yield name, text or ("The model as it is." if same else "A model of its own.")
+    for name, axis in plan.design.axes.items():
+        if name in plan.design.ranges:
+            low, high = value_text(min(axis.values)), value_text(max(axis.values))
+            yield name, f"{len(axis.values):,} values from {low} to {high}, in a Latin hypercube."
+        else:
+            yield name, words.listed([value_text(label) for label in axis.labels])
+
+
+def _rows(table: "pd.DataFrame", names: list[str], outcomes: list[str]) -> Iterator[dict[str, Any]]:
+    shown = table[table["point"].isin(table["point"].unique()[:MAX_ROWS])]
+    for _, rows in shown.groupby("point"):
+        by_outcome = {row["outcome"]: row for row in rows.to_dict("records")}
+        any_row = next(iter(by_outcome.values()))
+        cells = []
+        for outcome in outcomes:
+            row = by_outcome[outcome]
+            paired = row["baseline"] != row["point"] and not math.isnan(row["difference"])
+            cells.append((cell(row, outcome), cell(row, outcome, difference=True) if paired else None))
+        yield {
+            "labels": [value_text(any_row[name]) for name in names],
+            "cells": cells,
+            "verdict": any_row["verdict"],
+        }
+
+
+def _example(plan: Plan, table: "pd.DataFrame", names: list[str], threads: int) -> dict[str, Any]:
+    """The first point that ran, simulated again to show it in full."""
+    for row in table[table["verdict"] != "error"].head(1).to_dict("records"):
+        with suppress(ModelError):  # it may fit a cluster's workers but not this machine
+            point = plan.point(row["point"])
+            run = point.simulate(threads=threads)
+            check = validate(run, alpha=point.alpha)
+            summary = Summary(run, check, point.quasi_extinction, point.quasi_extinction_stages)
+            return run_context(summary) | {"example": point_name(row, names)}
+    return {"summary": None}
+
+
+def _scenario(plan: Plan, title: str) -> str:
+    """The scenario file that repeats the whole sweep, if it can be written as one."""
+    sources = [source for source, _ in plan.scenarios.values()]
+    settings = dict(plan.settings)
+    if settings.pop("rules") or not all(isinstance(one, Model) and one is sources[0] for one in sources):
+        return ""
+    assert isinstance(sources[0], Model)
+    design = plan.design
+    sweep = {
+        "scenarios": {name: dict(changes) for name, (_, changes) in plan.scenarios.items()},
+        "grid": {name: axis.values for name, axis in design.axes.items() if name not in design.ranges},
+        "hypercube": design.ranges,
+        "points": design.shape[-1] if design.ranges else None,
+    }
+    try:
+        return scenario_text(sources[0], title, settings | {"seed": plan.seed, "alpha": plan.alpha}, sweep)
+    except ModelError:
+        return ""

@@ -1,0 +1,126 @@
+"""A start, a horizon and a number of replicates that suit a model, where the user gave none."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from matrix_ref.model import Model, ModelError, RandomK
+from matrix_ref.model.checks import FloatArray, whole
+from matrix_ref.model.shares import settled_shares, spectral_radius
+from matrix_ref.model.start import check_steps, start_counts
+from matrix_ref.theory.dynamics.conditions import mean_capacity
+from matrix_ref.theory.dynamics.projection import project
+
+INITIAL, STEPS, REPLICATES = 100, 50, 1000
+_FEWEST_REPLICATES = 100
+_SHORT = 5
+_ENOUGH_BREEDERS = 3
+#: Individuals times steps, over all replicates: a second or two of work.
+_WORK = 5e8
+#: Counts to keep, over all replicates, steps and stages.
+_CELLS = 2e7
+#: Far enough below the count engine's limit for the luckiest replicate.
+_LARGEST_COUNT = 1e12
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The settings of a run, and the reason for each that is not the usual default."""
+
+    initial: Any
+    steps: int
+    replicates: int
+    reasons: tuple[str, ...]
+
+
+def choose(model: Model, initial: Any, steps: int | None, replicates: int | None, engine: str) -> Choices:
+    """Fill in what is None. What is given is never changed, and nor is the engine."""
+    reasons: list[str] = []
+    if initial is None:
+        initial = _initial(model, reasons)
+    if replicates is not None:
+        replicates = whole(replicates, "replicates", low=1)
+    if steps is not None:
+        steps = check_steps(model, steps)
+    if steps is not None and replicates is not None:
+        return Choices(initial, steps, replicates, tuple(reasons))
+    horizon = _horizon(model, reasons) if steps is None else steps
+    sizes = _sizes(model, initial, min(horizon, 1000))
+    work = np.cumsum(sizes) * (engine == "individuals")
+    if steps is None:
+        wanted = replicates or REPLICATES
+        fits = (sizes <= _LARGEST_COUNT) & (work * wanted <= _WORK)
+        if replicates is None:  # rather fewer replicates than hardly any steps
+            fits[: _SHORT + 1] |= ((sizes <= _LARGEST_COUNT) & (work * _FEWEST_REPLICATES <= _WORK))[
+                : _SHORT + 1
+            ]
+        growing = sizes > 10 * sizes[0]  # a large start is the user's own choice, and no reason to stop early
+        steps = horizon if (fits | ~growing).all() else max(int((fits | ~growing).argmin()) - 1, 1)
+        if steps < horizon:
+            advice = " --engine counts can follow it further." if engine == "individuals" else ""
+            reasons.append(
+                f"The run stops after {steps} step{'s' * (steps > 1)}, not {horizon}: the population grows "
+                f"about {(sizes[steps] / sizes[0]) ** (1 / steps):,.3g}-fold a step, to {sizes[steps]:,.0f} "
+                f"by then.{advice}"
+            )
+    if replicates is None:
+        cost = float(work[min(steps, len(work) - 1)]) * max(steps / 1000, 1)
+        room = min(4 * _WORK / max(cost, 1), _CELLS / ((steps + 1) * len(model.expanded().stages)))
+        replicates = next((n for n in (REPLICATES, 500, 200, _FEWEST_REPLICATES, 50) if n <= room), 20)
+        if replicates < REPLICATES:
+            reasons.append(
+                f"There are {replicates} replicates, not {REPLICATES:,}, because each is so large."
+            )
+    return Choices(initial, steps, replicates, tuple(reasons))
+
+
+def _initial(model: Model, reasons: list[str]) -> Any:
+    cycle = model.expanded().life_cycle
+    shares = settled_shares(cycle.matrix)
+    if shares is None:
+        reasons.append(
+            f"λ is 0, so there is no stable structure to start from. Each stage starts with {INITIAL}."
+        )
+        return [INITIAL] * len(model.stages)
+    breeding = shares @ (cycle.F + cycle.C).any(axis=0)
+    total = next((10**power for power in range(2, 7) if breeding * 10**power >= _ENOUGH_BREEDERS), INITIAL)
+    capacity = mean_capacity(model, 0)[0]
+    if capacity < total:
+        total = max(int(capacity), 1)
+        reasons.append(f"The run starts with {total:,} individuals, which is the carrying capacity.")
+    elif total > INITIAL:
+        reasons.append(
+            f"The run starts with {total:,} individuals, not {INITIAL}, because only 1 in "
+            f"{1 / breeding:,.0f} is a breeder."
+        )
+    return total
+
+
+def _horizon(model: Model, reasons: list[str]) -> int:
+    series = model.capacity.mean if isinstance(model.capacity, RandomK) else model.capacity
+    if isinstance(series, tuple):
+        reasons.append(f"The run has {len(series):,} steps, one for each value of K.")
+        return len(series)
+    classes = len(model.expanded().stages)
+    doomed = not model.releases and all(spectral_radius(cycle.matrix) == 0 for cycle in model.year_cycles)
+    if doomed and classes < STEPS:
+        reasons.append(f"The run stops after {classes} steps, when nobody can be left.")
+        return classes
+    return STEPS
+
+
+def _sizes(model: Model, initial: Any, steps: int) -> FloatArray:
+    """The deterministic size at each census. It is infinite from where it overflows."""
+    if hasattr(initial, "columns"):
+        initial = initial["stage"].value_counts().to_dict()
+    start_counts(model, initial)
+    sizes, reach = np.full(steps + 1, np.inf), steps
+    while True:
+        try:
+            sizes[: reach + 1] = project(model, initial=initial, steps=reach).sum(axis=1)
+            return np.minimum(sizes, 1e300)
+        except ModelError:
+            if reach == 0:
+                raise
+            reach //= 2

@@ -1,0 +1,241 @@
+"""Folders of results: written all or nothing, never over a stranger's file, and checked when read.
+
+New files are gathered in a hidden folder. Renaming it to `INCOMING` is the one step that commits them.
+They are then moved into place, the manifest last. A reader prefers what is still in `INCOMING`, so a
+writer that dies at any moment leaves either the old results or the new.
+"""
+
+import hashlib
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from matrix_ref.model import ModelError
+
+FORMAT = 1
+MANIFEST = "manifest.json"
+INCOMING = ".popibm-incoming"
+_UNFINISHED = ".popibm-writing-"
+_CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+#: Something that writes one file, at the path it is given.
+Writer = Callable[[Path], object]
+Folder = str | PathLike[str]
+
+
+def as_folder(folder: Folder) -> Path:
+    if not isinstance(folder, str | PathLike) or not os.fspath(folder):
+        raise ModelError(f'The folder is {folder!r}, but it must be a path, such as "results".')
+    return Path(folder).expanduser()
+
+
+def holds_results(folder: Path) -> bool:
+    return os.path.lexists(locate(folder, MANIFEST))
+
+
+def locate(folder: Path, name: str) -> Path:
+    waiting = folder / INCOMING / name
+    return waiting if waiting.exists() else folder / name
+
+
+def check_free(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
+    """Refuse a folder that cannot take files of these names, before any work is spent on them."""
+    nearest = next(place for place in (folder, *folder.absolute().parents) if os.path.lexists(place))
+    if not nearest.is_dir():
+        raise ModelError(f"{nearest} is a file, but results need a folder. Choose another name.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise ModelError(f"{nearest} cannot be written to. Choose another folder.")
+    if nearest != folder:
+        return
+    if not overwrite:
+        if any(name not in _CLUTTER and not name.startswith(_UNFINISHED) for name in os.listdir(folder)):
+            state = "already holds results" if holds_results(folder) else "is not empty"
+            raise ModelError(
+                f"{folder} {state}. Choose another folder, or pass overwrite=True (--overwrite), which "
+                "replaces earlier results and leaves all other files alone."
+            )
+        return
+    ours = _listed(folder)
+    for name in (MANIFEST, *names):
+        if name not in ours and os.path.lexists(locate(folder, name)):
+            raise ModelError(
+                f"{folder / name} is in the way, and is not among results that this popibm can replace. "
+                "Move it, or choose another folder."
+            )
+
+
+def write_folder(
+    folder: Path,
+    manifest: Mapping[str, Any],
+    tables: Mapping[str, Writer],
+    extras: Mapping[str, Writer],
+    *,
+    overwrite: bool,
+    reserved: Iterable[str] = (),
+) -> None:
+    """Replace the folder's results. `tables` get checksums; `extras` are for people, who may edit them.
+
+    `reserved` names files that are not written here, but count as ours and are left where they are.
+    """
+    reserved = list(reserved)
+    names = [*tables, *extras, *reserved]
+    check_free(folder, names, overwrite=overwrite)
+    created = not folder.exists()
+    staging = folder / f"{_UNFINISHED}{secrets.token_hex(4)}"
+    try:
+        staging.mkdir(parents=True)
+        for name, write in {**tables, **extras}.items():
+            write(staging / name)
+            _flush(staging / name)
+        content = {
+            "popibm_format": FORMAT,
+            **manifest,
+            "tables": {name: _file_digest(staging / name) for name in tables},
+            "extras": [*extras, *reserved],
+        }
+        text = _layout(content | {"checksum": digest(content)})
+        (staging / MANIFEST).write_text(text + "\n", encoding="ascii")
+        _flush(staging / MANIFEST)
+        _flush(staging)
+        check_free(folder, names, overwrite=overwrite)  # another process may have been quicker
+        settle(folder)
+        staging.rename(folder / INCOMING)
+    except BaseException as error:
+        shutil.rmtree(staging, ignore_errors=True)
+        if created:
+            with suppress(OSError):
+                folder.rmdir()
+        if isinstance(error, OSError) and error.errno:
+            raise OSError(error.errno, os.strerror(error.errno), str(folder)) from error
+        raise
+    _flush(folder)
+    settle(folder)
+    for abandoned in folder.glob(f"{_UNFINISHED}*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
+
+
+def write_file(path: Path, write: Writer, *, overwrite: bool) -> None:
+    """Write one file, all or nothing."""
+    if path.is_dir():
+        raise ModelError(f"{path} is a folder. Give the name of a file.")
+    if os.path.lexists(path) and not overwrite:
+        raise ModelError(f"{path} already exists. Choose another name, or pass overwrite=True.")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f"{_UNFINISHED}{secrets.token_hex(4)}")
+    try:
+        write(draft)
+        _flush(draft)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def settle(folder: Path) -> None:
+    """Move committed files into place. It is safe to stop this anywhere and start it again."""
+    incoming = folder / INCOMING
+    if (incoming / MANIFEST).exists():
+        for name in _names(folder / MANIFEST) - _names(incoming / MANIFEST):
+            (folder / name).unlink(missing_ok=True)
+        for name in sorted(os.listdir(incoming), key=lambda name: name == MANIFEST):
+            (incoming / name).replace(folder / name)
+        _flush(folder)
+    with suppress(FileNotFoundError):
+        incoming.rmdir()
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    if not holds_results(folder):
+        state = (
+            f"has no {MANIFEST}" if folder.is_dir() else "is a file" if folder.exists() else "does not exist"
+        )
+        raise ModelError(f"{folder} {state}. Give the folder that save, sweep or --out wrote.")
+    return _read(locate(folder, MANIFEST))
+
+
+def checked_table(folder: Path, manifest: Mapping[str, Any], name: str) -> Path:
+    """The path of a table that is still as it was written."""
+    path = locate(folder, name)
+    if not path.is_file():
+        raise damaged(path, "it is missing")
+    if _file_digest(path) != manifest["tables"][name]:
+        raise damaged(path, "it has changed since it was saved")
+    return path
+
+
+def damaged(path: Path, reason: object) -> ModelError:
+    return ModelError(f"{path} is damaged: {reason}. Restore the folder from a copy, or simulate again.")
+
+
+def digest(value: Any) -> str:
+    """The SHA-256 of JSON values, whatever their spacing and the order of their keys."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (ValueError, RecursionError):
+        raise damaged(path, "it is not complete JSON") from None
+    version = manifest.get("popibm_format") if isinstance(manifest, dict) else None
+    if not isinstance(version, int):
+        raise ModelError(
+            f"{path} was not written by popibm. Give the folder that save, sweep or --out wrote."
+        )
+    if version > FORMAT:
+        raise ModelError(
+            f"{path.parent} is in format {version}, from a newer popibm, and this one reads up to format "
+            f"{FORMAT}. Upgrade popibm to open it."
+        )
+    if manifest.pop("checksum", None) != digest(manifest):
+        raise damaged(path, "it has changed since it was saved")
+    return manifest
+
+
+def _listed(folder: Path) -> set[str]:
+    return _names(folder / MANIFEST) | _names(folder / INCOMING / MANIFEST)
+
+
+def _names(path: Path) -> set[str]:
+    """The files that a manifest claims, itself included. One that cannot be trusted claims none."""
+    try:
+        manifest = _read(path)
+        names = {MANIFEST, *manifest["tables"], *manifest["extras"]}
+        return {name for name in names if name == Path(name).name and not name.startswith(".") and name}
+    except (OSError, ModelError, KeyError, TypeError):
+        return set()
+
+
+def _layout(value: Any, indent: str = "") -> str:
+    """JSON that a person can read: a key on each line, but a row of numbers on one."""
+    inner = indent + "  "
+    if isinstance(value, dict) and value:
+        lines = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list) and any(isinstance(item, dict | list) for item in value):
+        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)
+
+
+def _file_digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _flush(path: Path) -> None:
+    """Make a file, or a folder's list of names, survive a power cut."""
+    if path.is_dir():
+        with suppress(OSError):  # Windows and some network drives cannot do this for a folder
+            handle = os.open(path, os.O_RDONLY)
+            try:
+                os.fsync(handle)
+            finally:
+                os.close(handle)
+    else:
+        with path.open("rb+") as file:
+            os.fsync(file.fileno())

@@ -1,0 +1,123 @@
+"""The parts of a model from plain values, as scenario files and sweep parameters give them."""
+
+import difflib
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import matrix_ref.model as mr
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import choice, is_list
+
+#: What a table can be, by the key that it stands under. Where there is a choice, its `type` says which.
+TYPES: dict[str, tuple[type, ...]] = {
+    "capacity": (mr.CyclicK, mr.RandomK, mr.TrendK),
+    "mean": (mr.CyclicK, mr.TrendK),
+    "density": (mr.BevertonHolt, mr.Ricker, mr.Ceiling),
+    "allee": (mr.Allee,),
+    "environment": (mr.YearTypes,),
+    "noise": (mr.Noise,),
+    "catastrophes": (mr.Catastrophe,),
+    "harvest": (mr.Harvest,),
+    "releases": (mr.Release,),
+    "aging": (mr.Aging,),
+    "quality": (mr.Quality,),
+    "offspring": (mr.Poisson, mr.NegativeBinomial, mr.Litter),
+    "when": (mr.Schedule,),
+}
+LISTS = ("catastrophes", "harvest", "releases")
+
+
+class BadName(ModelError):
+    """A key or parameter that does not exist. No value can put that right, so a sweep does not start."""
+
+
+def build_part(name: str, value: Any, where: str) -> Any:
+    """What `value` stands for under the key `name`. A table becomes a part, and False is no part at all."""
+    if name == "sizes" and isinstance(value, Mapping):
+        return {int(size) if str(size).isdecimal() else size: chance for size, chance in value.items()}
+    if name not in TYPES:
+        return value
+    if value is False and name in arguments(mr.Model):
+        return None
+    if name in LISTS and is_list(value):
+        return [build_part(name, one, f"{where}.{place}") for place, one in enumerate(value)]
+    if name == "offspring" and isinstance(value, str):
+        from matrix_ref.files.options import ReadOptions
+
+        return ReadOptions(offspring=value).offspring
+    if name == "density" and isinstance(value, str):
+        value = {"type": value}
+    if not isinstance(value, Mapping):
+        return value
+    kind = _kind(TYPES[name], value, where)
+    given = {key: item for key, item in value.items() if key != "type"}
+    check_keys(given, arguments(kind), where)
+    return construct(
+        kind, {key: build_part(key, item, f"{where}.{key}") for key, item in given.items()}, where
+    )
+
+
+def construct(kind: Callable[..., Any], given: Mapping[str, Any], where: str) -> Any:
+    missing = [key for key, default in arguments(kind).items() if default is ... and key not in given]
+    if missing:
+        raise BadName(f"{where} needs {' and '.join(missing)}.")
+    with located(where):
+        return kind(**given)
+
+
+@cache
+def arguments(kind: Callable[..., Any]) -> dict[str, Any]:
+    """A constructor's arguments and their defaults, with `...` where there is none."""
+    parameters = inspect.signature(kind).parameters
+    return {name: ... if one.default is one.empty else one.default for name, one in parameters.items()}
+
+
+def check_keys(table: Iterable[str], known: Iterable[str], where: str) -> None:
+    known = list(known)
+    for key in table:
+        if key not in known:
+            advice = suggest(key, known)
+            if key in ("title", "capacity", "density") and "title" not in known:
+                advice = f"To give the scenario a {key}, put that line at the top, above the first [table]."
+            raise BadName(f'{where} has no key "{key}". {advice}')
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """The nearest name if one is near, and otherwise all of them."""
+    by_lower = {option.lower(): option for option in known}
+    if near := difflib.get_close_matches(str(name).lower(), by_lower, n=1):
+        return f'Did you mean "{by_lower[near[0]]}"?'
+    listed = [*by_lower.values()]
+    return f"It takes {', '.join(listed[:30])}{', …' if listed[30:] else '.'}" if listed else "It takes none."
+
+
+def table_of(value: Any, where: str) -> Mapping[str, Any]:
+    if not isinstance(value, Mapping):
+        raise ModelError(f"{where} is {value!r:.80}, but it must be a table of keys and values.")
+    return value
+
+
+@contextmanager
+def located(where: object) -> Iterator[None]:
+    """Start the message of any `ModelError` with the place that it comes from."""
+    try:
+        yield
+    except ModelError as error:
+        error.args = (f"{where}: {error}",)
+        raise
+
+
+def _kind(kinds: tuple[type, ...], table: Mapping[str, Any], where: str) -> type:
+    by_name = {kind.__name__: kind for kind in kinds}
+    if "type" in table:
+        try:
+            return by_name[choice(table["type"], f"{where}.type", by_name)]
+        except ModelError as error:
+            raise BadName(*error.args) from None
+    if len(kinds) > 1:
+        check_keys(table, ["type", *(key for kind in kinds for key in arguments(kind))], where)
+        raise BadName(f"{where} needs a type: " + " or ".join(f'type = "{name}"' for name in by_name) + ".")
+    return kinds[0]

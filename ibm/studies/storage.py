@@ -1,0 +1,187 @@
+"""Saving a run as Parquet tables and a JSON manifest, and loading it. docs/storage.md defines the format."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ibm.run import Run
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import FloatArray, flag
+from matrix_ref.model.draws import YearDraws
+
+from .folders import MANIFEST, Folder, Writer, as_folder, checked_table, damaged, read_manifest, write_folder
+from .model_format import decode_model, encode
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FRAMES = ("founders", "histories", "living")
+_DRAWS_BY_STEP = ("year_type", "survival", "fertility")
+#: Every file that a saved run can have, apart from the manifest.
+RUN_FILES = (
+    *(f"{name}.parquet" for name in ("counts", "class_counts", "capacity", "removed", "draws", *_FRAMES)),
+    *(f"{name}.csv" for name in ("counts", "summary", *_FRAMES)),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """Records of individuals that are already tables."""
+
+    of_histories: "pd.DataFrame | None"
+    of_living: "pd.DataFrame | None"
+
+    def histories(self) -> "pd.DataFrame | None":
+        return self.of_histories
+
+    def living(self) -> "pd.DataFrame | None":
+        return self.of_living
+
+
+def save_run(
+    run: Run,
+    folder: Folder,
+    *,
+    csv: bool = False,
+    overwrite: bool = False,
+    extras: Mapping[str, Writer] | None = None,
+) -> None:
+    """Write a run, and any `extras` such as figures, all or nothing."""
+    from . import parquet, spreadsheets
+
+    frames = _frames(run)
+    manifest = {
+        "kind": "run",
+        "version": run.version,
+        "seed": str(run.seed),  # as text, since most JSON readers round large numbers
+        "engine": run.engine,
+        "first_replicate": int(run.first_replicate),
+        "replicates": run.replicates,
+        "steps": run.steps,
+        "initial": run.initial.tolist(),
+        "model": encode(run.model),
+        "rule_text": dict(run.rule_text),
+        "levels": {name: parquet.levels(frame) for name, frame in frames.items()},
+    }
+    tables = _array_tables(run)
+    tables |= {f"{name}.parquet": partial(parquet.write_frame, frame=one) for name, one in frames.items()}
+    copies: dict[str, Writer] = {}
+    if flag(csv, "csv"):
+        copies["counts.csv"] = partial(spreadsheets.write_counts, run=run)
+        for name, frame in ({"summary": run.summary().reset_index()} | frames).items():
+            copies[f"{name}.csv"] = partial(spreadsheets.write_csv, frame=frame)
+    overwrite = flag(overwrite, "overwrite")
+    write_folder(as_folder(folder), manifest, tables, copies | dict(extras or {}), overwrite=overwrite)
+
+
+def load(folder: Folder) -> Run:
+    """The run that `Run.save` or `popibm run --out` wrote. Nothing in the folder is ever executed.
+
+    It can be validated, plotted and replayed like the original. For a sweep, see `load_sweep`.
+    """
+    folder = as_folder(folder)
+    manifest = read_manifest(folder)
+    if manifest.get("kind") == "sweep":
+        raise ModelError(f"{folder} holds a sweep, not a run. Open it with ibm.load_sweep.")
+    try:
+        return _read_run(folder, manifest)
+    except ModelError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        reason = f"it does not describe its tables ({type(error).__name__}: {error})"
+        raise damaged(folder / MANIFEST, reason) from None
+
+
+def _frames(run: Run) -> dict[str, "pd.DataFrame"]:
+    kept = (None, None) if run.records is None else (run.records.histories(), run.records.living())
+    return {name: one for name, one in zip(_FRAMES, (run.founders, *kept), strict=True) if one is not None}
+
+
+def _array_tables(run: Run) -> dict[str, Writer]:
+    from .parquet import write_arrays
+
+    def table(columns: Mapping[str, Any], **axes: Any) -> Writer:
+        return lambda path: write_arrays(path, columns, run.first_replicate, {"step": None} | axes)
+
+    classes = run.model.expanded().stages
+    tables = {"counts.parquet": table({"count": run.counts}, stage=run.stages)}
+    if run.class_counts is not None:
+        tables["class_counts.parquet"] = table({"count": run.class_counts}, stage=classes)
+    if run.removed is not None:
+        tables["removed.parquet"] = table({"count": run.removed}, cut=None, stage=classes)
+    if np.isfinite(run.capacity).any():
+        tables["capacity.parquet"] = table({"capacity": run.capacity})
+    if draws := _draw_columns(run.draws):
+        tables["draws.parquet"] = table(draws)
+    return tables
+
+
+def _draw_columns(draws: YearDraws) -> dict[str, FloatArray]:
+    """Each kind of draw as (replicates, steps + 1). Only K has a draw at the last census."""
+    by_step = {name: getattr(draws, name) for name in _DRAWS_BY_STEP}
+    if draws.catastrophes is not None:
+        by_step |= {f"catastrophe_{n}": one for n, one in enumerate(np.moveaxis(draws.catastrophes, 2, 0))}
+    columns = {} if draws.capacity is None else {"capacity": draws.capacity}
+    for name, values in by_step.items():
+        if values is not None:
+            columns[name] = np.pad(values, [(0, 0), (0, 1)], constant_values=np.nan)
+    return columns
+
+
+def _read_run(folder: Path, manifest: Mapping[str, Any]) -> Run:
+    from . import parquet
+
+    model = decode_model(manifest["model"])
+    paths = {
+        name.removesuffix(".parquet"): checked_table(folder, manifest, name)
+        for name in RUN_FILES
+        if name in manifest["tables"]
+    }
+    replicates, steps, classes = manifest["replicates"], manifest["steps"], len(model.expanded().stages)
+    censuses = (replicates, steps + 1)
+
+    def counts(name: str, *shape: int) -> Any:
+        return parquet.read_array(paths[name], "count", shape, np.int64) if name in paths else None
+
+    frames = {
+        name: parquet.read_frame(paths[name], manifest["levels"][name]) for name in _FRAMES if name in paths
+    }
+    return Run(
+        model=model,
+        counts=parquet.read_array(paths["counts"], "count", (*censuses, len(model.stages)), np.int64),
+        capacity=(
+            parquet.read_array(paths["capacity"], "capacity", censuses, np.float64)
+            if "capacity" in paths
+            else np.broadcast_to(np.inf, censuses)
+        ),
+        seed=int(manifest["seed"]),
+        engine=manifest["engine"],
+        version=manifest["version"],
+        first_replicate=manifest["first_replicate"],
+        class_counts=counts("class_counts", *censuses, classes),
+        removed=counts("removed", replicates, steps, len(model.cuts), classes),
+        draws=_read_draws(paths["draws"], censuses) if "draws" in paths else YearDraws(),
+        founders=frames.pop("founders", None),
+        rule_text=dict(manifest["rule_text"]),
+        records=Tables(frames.get("histories"), frames.get("living")) if frames else None,
+    )
+
+
+def _read_draws(path: Path, shape: tuple[int, int]) -> YearDraws:
+    from .parquet import column_names, read_array
+
+    columns = {name: read_array(path, name, shape, np.float64) for name in column_names(path)[2:]}
+    capacity = columns.pop("capacity", None)
+    by_step = {name: np.ascontiguousarray(values[:, :-1]) for name, values in columns.items()}
+    strikes = [values for name, values in by_step.items() if name.startswith("catastrophe_")]
+    return YearDraws(
+        capacity=capacity,
+        year_type=by_step.get("year_type"),
+        survival=by_step.get("survival"),
+        fertility=by_step.get("fertility"),
+        catastrophes=np.stack(strikes, axis=2) if strikes else None,
+    )

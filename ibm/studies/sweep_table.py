@@ -1,0 +1,91 @@
+"""The table of a sweep's results: a row for each point and outcome."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import FloatArray
+
+from . import intervals
+from .measures import OUTCOMES, SHARES
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NUMBERS = ("estimate", "low", "high", "expected", "difference", "difference_low", "difference_high")
+#: The columns that every sweep has. Its parameters stand between "scenario" and "outcome".
+COLUMNS = ("point", "scenario", "outcome", *_NUMBERS, "baseline", "verdict", "note")
+
+Entry = tuple[int, dict[str, Any], bytes]
+
+
+def baseline_of(point: int, scenarios: int) -> int:
+    """The first scenario at the same parameters, or with only one scenario, the first point."""
+    return point - point % scenarios if scenarios > 1 else 0
+
+
+def assemble(entries: Iterable[Entry], manifest: Mapping[str, Any]) -> "pd.DataFrame":
+    """The table, from a journal's entries in order. Only one baseline's replicates are held at a time."""
+    import pandas as pd
+
+    thresholds = manifest["first"]["quasi_extinction"] is not None
+    usual = [name for name in OUTCOMES if thresholds or name != "quasi_extinction"]
+    labels = ["scenario", *manifest["parameters"]]
+    columns: dict[str, list[Any]] = {
+        name: [] for name in ("point", *labels, "outcome", "baseline", "verdict", "note")
+    }
+    numbers = bytearray()
+    for point, record, differences in _with_differences(entries, len(manifest["scenarios"])):
+        shared = record | record["labels"] | {"point": point}
+        shared["baseline"] = baseline_of(point, len(manifest["scenarios"]))
+        for outcome in record["outcomes"] or usual:
+            shared["outcome"] = outcome
+            for name, column in columns.items():
+                column.append(shared[name])
+            own = record["outcomes"].get(outcome, [math.nan] * 4)
+            numbers += np.array([*own, *differences.get(outcome, intervals.UNKNOWN)]).tobytes()
+    values = np.frombuffer(numbers).reshape(-1, len(_NUMBERS))
+    table = pd.DataFrame(columns | dict(zip(_NUMBERS, values.T, strict=True)))
+    table = table[["point", *labels, *COLUMNS[2:]]]
+    table.attrs["seed"] = int(manifest["seed"])
+    return table
+
+
+def parameters_of(table: "pd.DataFrame") -> list[str]:
+    """The names of a sweep's parameters, read from its table."""
+    names = list(getattr(table, "columns", ()))
+    if not {"scenario", "outcome", "estimate"} <= set(names):
+        raise ModelError("This is not the table of a sweep. Give what ibm.sweep or ibm.load_sweep returned.")
+    return names[names.index("scenario") + 1 : names.index("outcome")]
+
+
+def _with_differences(
+    entries: Iterable[Entry], scenarios: int
+) -> Iterator[tuple[int, dict[str, Any], dict[str, intervals.Interval]]]:
+    held: dict[int, dict[str, FloatArray]] = {}
+    for point, record, encoded in entries:
+        names = list(record["outcomes"])
+        samples = (
+            dict(zip(names, np.frombuffer(encoded, "<f8").reshape(len(names), -1), strict=True))
+            if names
+            else {}
+        )
+        baseline = held.get(baseline_of(point, scenarios), {})
+        if point == baseline_of(point, scenarios):
+            held = {point: samples}
+        yield (
+            point,
+            record,
+            {name: _paired(name, samples[name], baseline[name]) for name in names if name in baseline},
+        )
+
+
+def _paired(outcome: str, values: FloatArray, baseline: FloatArray) -> intervals.Interval:
+    """Replicate r of every point met the same years, so the difference is taken within each replicate."""
+    count = min(len(values), len(baseline))
+    if outcome in SHARES:
+        return intervals.of_paired_shares(values[:count], baseline[:count])
+    return intervals.of_mean(values[:count] - baseline[:count])

@@ -1,0 +1,228 @@
+"""Sweeps: one question put to many versions of a model."""
+
+import secrets
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ibm.simulation.progress import progress_bar
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import flag, number, whole
+from matrix_ref.model.model import ModelLike
+from matrix_ref.model.stages import Selection
+
+from . import sweep_folder
+from .design import Design
+from .folders import Folder, Writer, as_folder, settle
+from .journal import Journal, open_journal
+from .workers import Cluster, Lost, Workers, cluster_workers, local_workers, memory_share, thread_count
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ibm.simulation.rules import Rules
+
+    from .plan import Plan
+
+Swept = ModelLike | Callable[..., ModelLike]
+
+
+class PointsFailed(UserWarning):
+    """Some points of a sweep could not be run."""
+
+
+def sweep(
+    model: Swept | Mapping[str, Swept],
+    *,
+    scenarios: Mapping[str, Mapping[str, Any]] | None = None,
+    grid: Mapping[str, Any] | None = None,
+    hypercube: Mapping[str, Any] | None = None,
+    points: int | None = None,
+    initial: Any = None,
+    steps: int | None = None,
+    replicates: int = 1000,
+    seed: int | None = None,
+    engine: str = "individuals",
+    rules: "Rules | None" = None,
+    max_individuals: int | None = None,
+    quasi_extinction: float | None = None,
+    quasi_extinction_stages: Selection = None,
+    alpha: float = 0.001,
+    out: Folder | None = None,
+    overwrite: bool = False,
+    report: bool | str = False,
+    threads: int | None = None,
+    client: "Cluster | None" = None,
+    progress: bool | None = None,
+) -> "pd.DataFrame":
+    """Simulate and validate every scenario at every combination of parameters, all in the same years.
+
+    A parameter is a path into the model, such as "capacity.sd", "survival.adult" or "fertility.scale";
+    or initial, steps, replicates, engine or quasi_extinction; or an argument of the function.
+
+    Args:
+        model: A model, a function that builds one from keyword arguments, or several of either by name.
+            A function is called more than once for a point, and must give the same model each time.
+        scenarios: Names, each with the parameters that it sets. The first is the baseline.
+        grid: For each parameter, its values. Every combination is run.
+        hypercube, points: For each parameter, its range (low, high), and the size of the Latin hypercube.
+            A range can also be a table with low, high, log and whole.
+        initial, steps, replicates, seed, engine, rules, max_individuals: As in `simulate`.
+        quasi_extinction, quasi_extinction_stages: A size, and the stages that count towards it. They add
+            the chance of ever being below that size.
+        alpha: The most that the chance of a false alarm can be, over the whole sweep.
+        out: A folder for the results. Run again after any kind of stop, the sweep goes on where it was.
+        overwrite: Start afresh, even though `out` holds results.
+        report: Also write report.html and a figure in `out`. Text is the report's title.
+        threads: How many to use on this machine; by default all cores.
+        client: A Dask client or a scheduler's address, to run the points there instead.
+        progress: A bar. By default there is one only on a terminal or in a notebook.
+
+    Returns:
+        A row for each point and outcome (growth_rate, final_size, minimum_abundance, extinction and
+        perhaps quasi_extinction), with the point's scenario and parameters. `estimate`, `low` and `high`
+        are the simulated value and its 95% interval, and `expected` is the deterministic or exact value.
+        `difference` and its paired interval are from the point `baseline`. `verdict` is passed, failed,
+        not checked, or error for a point that could not be run, and `note` says why. The seed is in
+        `attrs["seed"]`.
+    """
+    from .plan import Plan, named_sources
+    from .sweep_table import assemble
+
+    overwrite = flag(overwrite, "overwrite")
+    if out is None and (report or overwrite):
+        raise ModelError(f"{'report' if report else 'overwrite'} needs a folder. Give out= too.")
+    if client is not None and threads is not None:
+        raise ModelError("threads is for this machine. With a cluster, leave it out and size the workers.")
+    threads = thread_count(threads)
+    folder = None if out is None else as_folder(out)
+    earlier = sweep_folder.earlier_sweep(folder, overwrite=overwrite, report=bool(report)) if folder else None
+    seed = int(earlier["seed"]) if seed is None and earlier else chosen_seed(seed)
+    settings = {
+        "initial": initial,
+        "steps": steps,
+        "replicates": replicates,
+        "engine": engine,
+        "rules": rules,
+        "max_individuals": max_individuals,
+        "quasi_extinction": quasi_extinction,
+        "quasi_extinction_stages": quasi_extinction_stages,
+    }
+    design = Design.of(grid, hypercube, points, seed)
+    plan = Plan(
+        named_sources(model, scenarios), design, settings, seed, number(alpha, "alpha", above=True, high=1)
+    )
+    manifest = plan.describe()
+    if folder and earlier:
+        sweep_folder.check_same(folder, earlier, manifest)
+        settle(folder)
+    finished = bool(earlier and earlier["finished"])
+    if folder and finished:
+        table = sweep_folder.load_sweep(folder)
+    else:
+        with _pool(client, min(threads, plan.size)) as pool, _kept(folder, plan.size) as (place, tally):
+            if not earlier:
+                sweep_folder.begin(place, manifest)
+            with open_journal(place) as journal:
+                _run_points(plan, journal, pool, threads, progress, tally)
+                table = assemble(journal, manifest)
+    if folder and (not finished or (report and not (folder / sweep_folder.REPORT).exists())):
+        with _kept(folder, plan.size) as (_, tally):
+            tally.done = plan.size
+            sweep_folder.finish(folder, manifest, table, _report(plan, manifest, table, report, threads))
+    _warn_of_errors(table)
+    return table
+
+
+def chosen_seed(seed: Any) -> int:
+    """The seed that was given, or else a new one that is short enough to type."""
+    if isinstance(seed, int) and not isinstance(seed, bool) and seed >= 0:
+        return seed
+    return secrets.randbelow(10**9) if seed is None else whole(seed, "seed")
+
+
+@dataclass
+class _Tally:
+    done: int = 0
+
+
+def _pool(client: "Cluster | None", threads: int) -> AbstractContextManager[Workers]:
+    return local_workers(threads) if client is None else cluster_workers(client)
+
+
+@contextmanager
+def _kept(folder: Path | None, points: int) -> Iterator[tuple[Path, _Tally]]:
+    """The folder to work in. A temporary one outlives the block only if that is cut short with work in it."""
+    place, tally = folder or Path(tempfile.mkdtemp(prefix="popibm-sweep-")), _Tally()
+    try:
+        yield place, tally
+    except BaseException as error:
+        if tally.done:
+            how = "Run the same sweep again" if folder else f'Run the same sweep with out="{place}"'
+            error.add_note(f"{tally.done:,} of {points:,} points are kept in {place}. {how} to go on.")
+        elif folder is None:
+            shutil.rmtree(place, ignore_errors=True)
+        raise
+    if folder is None:
+        shutil.rmtree(place, ignore_errors=True)
+
+
+def _run_points(
+    plan: "Plan", journal: Journal, pool: Workers, threads: int, progress: bool | None, tally: _Tally
+) -> None:
+    from .point import ERROR, Result, evaluate
+
+    journal.drop_doubtful()
+    tally.done = len(journal)
+    # Threads go across points. Only a sweep with fewer points than threads has any left to use within one.
+    within = 1 if pool.remote else threads // pool.slots
+    limit = None if pool.remote else memory_share(threads, plan.settings["rules"])
+
+    def keep(place: int, result: Result) -> None:
+        record = result.record | {"labels": plan.labels(place)}
+        journal.add(place, record, result.samples, failed=record["verdict"] == ERROR)
+        tally.done += 1
+        bar.update(1)
+
+    def tasks() -> Iterator[tuple[int, Callable[[], Result]]]:
+        for place in range(plan.size):
+            if place not in journal:
+                try:
+                    point = plan.point(place)
+                except ModelError as error:
+                    keep(place, Result.failure(error))
+                else:
+                    yield place, partial(evaluate, point, within, limit)
+
+    with progress_bar(plan.size - tally.done, "point", progress) as bar:
+        for place, result in pool.results(tasks()):
+            keep(place, Result.failure(result.reason) if isinstance(result, Lost) else result)
+
+
+def _report(
+    plan: "Plan", manifest: Mapping[str, Any], table: "pd.DataFrame", report: bool | str, threads: int
+) -> dict[str, Writer]:
+    if not report:
+        return {}
+    from ibm.report.sweep_page import sweep_files
+
+    return sweep_files(
+        plan, manifest, table, title=report if isinstance(report, str) else "", threads=threads
+    )
+
+
+def _warn_of_errors(table: "pd.DataFrame") -> None:
+    errors = table[table["verdict"] == "error"].drop_duplicates("point")
+    if len(errors):
+        warnings.warn(
+            f"{len(errors):,} of {table['point'].nunique():,} points could not be run, and have the verdict "
+            f'"error". Point {errors["point"].iloc[0]}: {errors["note"].iloc[0]}',
+            PointsFailed,
+            stacklevel=3,
+        )

@@ -1,0 +1,162 @@
+"""Where tasks run: on this machine's threads, or on a Dask cluster. Both look the same from outside."""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from itertools import islice
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+from ibm.run import VERSION
+from ibm.simulation import limits
+from ibm.simulation.progress import stop_signal
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import whole
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from ibm.simulation.rules import Rules
+
+#: A Dask client, or the address of a Dask scheduler.
+Cluster: TypeAlias = "Client | str"
+Key = TypeVar("Key")
+
+CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Lost:
+    """In place of a result: every worker that tried this task died."""
+
+    reason: str = "Each worker that tried it died, most likely for want of memory."
+
+
+@dataclass(frozen=True)
+class Workers:
+    """An executor, the `slots` in which it works at once, and how many tasks to keep in its `queue`."""
+
+    executor: Executor
+    slots: int
+    queue: int
+    remote: bool = False
+
+    def results(self, tasks: Iterable[tuple[Key, Callable[[], Any]]]) -> Iterator[tuple[Key, Any]]:
+        """Each task's key and result, as they finish. Tasks are drawn only as the queue has room."""
+        tasks = iter(tasks)
+        running: dict[Future[Any], Key] = {}
+        while True:
+            for key, task in islice(tasks, self.queue - len(running)):
+                running[self._submit(task)] = key
+            if not running:
+                return
+            # Without a timeout, Windows would not deliver Ctrl-C.
+            for future in wait(running, timeout=0.2, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), self._result(future)
+
+    def _submit(self, task: Callable[[], Any]) -> "Future[Any]":
+        if not self.remote:
+            return self.executor.submit(task)
+        with _cluster_errors():
+            return self.executor.submit(popibm_task, VERSION, task)
+
+    def _result(self, future: "Future[Any]") -> Any:
+        if not self.remote:
+            return future.result()
+        from distributed import KilledWorker
+
+        try:
+            with _cluster_errors():
+                return future.result()
+        except KilledWorker:
+            return Lost()
+
+
+def popibm_task(version: str, task: Callable[[], Any]) -> Any:
+    """What a cluster's worker runs. Results depend on the version, so a mixture is refused."""
+    if version != VERSION:
+        raise ModelError(f"A worker has popibm {VERSION}, but this is {version}. Install the same on both.")
+    return task()
+
+
+def memory_share(threads: int | None, rules: "Rules | None") -> int:
+    """How many individuals one of `threads` tasks may hold. None stands for a task on a cluster's worker.
+
+    It is rounded down to a power of two, so that it does not flicker with free memory.
+    """
+    extra = 10 + (0 if rules is None else 20 * len(rules.traits))  # for litters, and for each trait
+    if threads is not None:
+        most = limits.individual_limit(threads, extra)
+    else:
+        from distributed import get_worker
+
+        worker = get_worker()
+        most = limits.individual_limit(worker.state.nthreads, extra)
+        if allowed := worker.memory_manager.memory_limit:
+            each = (limits.BYTES_PER_INDIVIDUAL + extra) * worker.state.nthreads
+            most = min(most, int(allowed * limits.MEMORY_SHARE / each))
+    return 1 << max(most.bit_length() - 1, 0)
+
+
+def thread_count(threads: int | None) -> int:
+    return limits.cores() if threads is None else whole(threads, "threads", low=1, high=4096)
+
+
+@contextmanager
+def local_workers(threads: int) -> Iterator[Workers]:
+    """Threads whose simulations are told to stop when the block is left, as it is on Ctrl-C."""
+    stop = threading.Event()
+    executor = ThreadPoolExecutor(threads, "popibm-point", initializer=stop_signal.set, initargs=(stop,))
+    try:
+        yield Workers(executor, threads, 2 * threads)
+    finally:
+        stop.set()
+        executor.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def cluster_workers(client: Cluster) -> Iterator[Workers]:
+    """The workers of a client, which stays open, or of an address, to which a client is opened and closed."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ModelError('A cluster needs Dask. Install it with: pip install "popibm[cluster]"') from None
+    with ExitStack() as cleanup:
+        if isinstance(client, str):
+            address = client
+            try:
+                client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise ModelError(
+                    f'No Dask scheduler answers at "{address}" ({error}). Give the address that '
+                    "`dask scheduler` printed, as in tcp://HOST:8786."
+                ) from None
+            cleanup.callback(client.close)
+        elif not isinstance(client, Client):
+            raise ModelError(f"client is {client!r}, but it must be a Dask Client or a scheduler's address.")
+        if client.status != "running":
+            raise ModelError(f"The Dask client is {client.status}. Open a new one.")
+        slots = sum(client.nthreads().values())
+        if slots == 0:
+            warnings.warn("The Dask scheduler has no workers yet. Waiting for some.", stacklevel=1)
+        executor = client.get_executor(pure=False)
+        cleanup.callback(executor.shutdown, wait=False)
+        # A long queue keeps late workers busy, and tells an adaptive cluster to grow.
+        yield Workers(executor, max(slots, 1), max(4 * slots, 256), remote=True)
+
+
+@contextmanager
+def _cluster_errors() -> Iterator[None]:
+    import asyncio
+
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+
+    try:
+        yield
+    except (CancelledError, asyncio.CancelledError, ClosedClientError, CommClosedError):
+        raise ModelError("The connection to the Dask scheduler was lost. Start it again.") from None
+    except ModuleNotFoundError as error:
+        raise ModelError(f"A worker cannot run this: {error}. Install popibm on every worker.") from None
