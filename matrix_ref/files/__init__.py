@@ -1,7 +1,20 @@
 """Readers of life tables, matrices and counts, as people save them."""
 
+from .compadre import Compadre, read_compadre
+from .counts import read_census, read_initial
 from .options import ReadOptions
 from .reading import Reading
-from .sources import read, read_life_cycle
+from .sources import read, read_life_cycle, read_life_table, read_stage_durations
 
-__all__ = ["ReadOptions", "Reading", "read", "read_life_cycle"]
+__all__ = [
+    "Compadre",
+    "ReadOptions",
+    "Reading",
+    "read",
+    "read_census",
+    "read_compadre",
+    "read_initial",
+    "read_life_cycle",
+    "read_life_table",
+    "read_stage_durations",
+]

@@ -1,12 +1,15 @@
 """What a source turned out to hold, and how it was understood."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
 from ..model.checks import ModelError
+from ..model.durations import StageDurations
 from ..model.life_cycle import LifeCycle
+from ..model.life_table import LifeTable
+from .options import CYCLE, ReadOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,25 @@ class Reading:
             return self.description
         with naming(self.name):
             return self.description.life_cycle(**self._settings)
+
+
+def with_census(
+    description: LifeTable | StageDurations,
+    notes: Sequence[str],
+    name: str,
+    options: ReadOptions,
+    defaults: Mapping[str, Any] | None = None,
+) -> Reading:
+    """The reading of a table, which the options will turn into a life cycle."""
+    settings = {"name": name, **(defaults or {}), **options.given([*CYCLE, "census"])}
+    timing = f"{(options.census or 'post').capitalize()}-breeding census"
+    if isinstance(description, StageDurations):
+        settings["method"] = options.duration_method or "unrolled"
+        timing += f', by the "{settings["method"]}" method'
+    elif not description.evenly_spaced:
+        timing = "The ages are unevenly spaced, so the table can be analysed but not simulated"
+    notes = (*notes, timing + ".")
+    return Reading(description, notes, name, settings | {"notes": notes})
 
 
 @contextmanager

@@ -1,32 +1,140 @@
-"""Reading a life table or matrix from wherever the user keeps it."""
+"""Reading a life table, stage table or matrix from wherever the user keeps it."""
 
-import csv
-from pathlib import Path
+import os
+from dataclasses import replace
 from typing import Any
 
-from ..model.checks import ModelError
+import numpy as np
+
+from .. import examples
+from ..model.checks import ModelError, choice
+from ..model.durations import StageDurations
 from ..model.life_cycle import LifeCycle
 from ..model.life_table import LifeTable
-from .options import ReadOptions
-from .reading import Reading
+from .blocks import Block
+from .choosing import Parts, choose
+from .compadre import Compadre
+from .grid import quoted
+from .life_tables import read_table
+from .matrices import Matrix, from_parts, from_whole, read_matrix
+from .opening import Opened, is_inline, open_source
+from .options import CYCLE, LAYOUT, ReadOptions, allow_only, spell
+from .reading import Reading, naming, with_census
+from .tables import Table
+
+_MATRIX = (*LAYOUT, *CYCLE, "blanks", "excess_survival")
+#: Options that act only in making the life cycle.
+_MAKING = (*CYCLE, "census", "duration_method", "births", "excess_survival")
 
 
 def read(source: Any, **options: Any) -> Reading:
-    ReadOptions.from_keywords(options)
-    path = Path(source)
-    if not path.is_file():
-        from .. import examples
+    """Read a life table, a table of stage durations or a matrix, and say how it was understood.
 
-        if source not in examples.names():
-            raise ModelError(f"{source} is not a file or an example.")
-        return Reading(examples.load(source), (), source)
-    rows = list(csv.reader(path.read_text().splitlines()))
-    if rows[0][0] == "age":
-        columns = zip(*([float(cell) for cell in row] for row in rows[1:]), strict=True)
-        return Reading(LifeTable(*columns), ("Read as a life table.",), path.name)
-    cycle = LifeCycle.from_matrix([[float(cell) for cell in row] for row in rows])
-    return Reading(cycle, cycle.notes, path.name)
+    Args:
+        source: A file's path or bytes, an open file, an example's name, a DataFrame, a list of rows,
+            or a matrix as text, such as "[0 2; 0.5 0.1]".
+        options: Any fields of `ReadOptions`.
+    """
+    settings = ReadOptions.from_keywords(options)
+    reading = _read(source, settings)
+    if settings.given(_MAKING):
+        reading.life_cycle()  # if there is none, these options would go unused
+    return reading
 
 
 def read_life_cycle(source: Any, **options: Any) -> LifeCycle:
+    """The life cycle of any source that `read` takes. Its `notes` say how the source was understood."""
     return read(source, **options).life_cycle()
+
+
+def read_life_table(source: Any, **options: Any) -> LifeTable:
+    """A life table, which needs neither fecundity nor evenly spaced ages."""
+    return _described(source, options, LifeTable, "a life table")
+
+
+def read_stage_durations(source: Any, **options: Any) -> StageDurations:
+    """A table of stages, with the duration, survival per step and maternity of each."""
+    return _described(source, options, StageDurations, "a table of stage durations")
+
+
+def _described(source: Any, options: dict[str, Any], kind: type, what: str) -> Any:
+    for name in ReadOptions.from_keywords(options).given(_MAKING):
+        if name != "step_years" or kind is LifeTable:
+            raise ModelError(f"{name} acts on a life cycle, not on {what}. Pass it to read_life_cycle.")
+    reading = read(source, **options)
+    if not isinstance(reading.description, kind):
+        raise ModelError(
+            f"{reading.name} does not hold {what}. {' '.join(reading.notes[:1])} Use read_life_cycle."
+        )
+    return reading.description
+
+
+def _read(source: Any, options: ReadOptions) -> Reading:
+    if isinstance(source, str) and not os.path.isfile(os.path.expanduser(source)) and not is_inline(source):
+        if source in examples.names():
+            return _example(source, options)
+        if not os.path.exists(source) and not any(mark in source for mark in "./\\"):
+            choice(source, "There is no file of that name. As an example, the source", examples.names())
+    opened = open_source(source, options)
+    if opened.r_data:
+        return Compadre(opened.r_data, opened.name).choose(options)
+    separate = options.given(["fertility_file", "clone_file"])
+    found = choose(opened, options, combine=not separate)
+    if isinstance(found, Table):
+        return read_table(found, options, opened.notes)
+    if isinstance(found, Parts):
+        allow_only(options, _MATRIX, opened.name, "already split into U and F")
+        return _split_in_sheet(found, opened, options)
+    if not separate:
+        allow_only(options, (*_MATRIX, "births"), opened.name, "a matrix")
+        return from_whole(read_matrix(found, options), opened.name, options, opened.notes)
+    allow_only(options, (*_MATRIX, *separate), opened.name, "the matrix U")
+    parts = {"U": read_matrix(found, options)}
+    parts |= {name[0].upper(): _part(path, options) for name, path in separate.items()}
+    return from_parts(parts, opened.name, options, opened.notes)
+
+
+def _example(name: str, options: ReadOptions) -> Reading:
+    allow_only(options, (*CYCLE, "census", "duration_method"), name, "a built-in example")
+    cycle = examples.load(name)
+    if not options.given(["census", "duration_method"]):
+        with naming(name):
+            return Reading(replace(cycle, **options.given(CYCLE)), (), name)
+    description = examples.description(name)
+    if isinstance(description, LifeCycle):
+        allow_only(options, CYCLE, name, "a built-in matrix")
+    if isinstance(description, LifeTable):
+        allow_only(options, (*CYCLE, "census"), name, "a built-in life table")
+    return with_census(
+        description, [], name, options, {"source": cycle.source.removesuffix(", unrolled into ages")}
+    )
+
+
+def _part(source: Any, options: ReadOptions) -> Matrix:
+    """F or C. "book.xlsx#name" picks one of several matrices, as `table` does for the source."""
+    table = None
+    if isinstance(source, str) and "#" in source and not os.path.exists(source):
+        source, _, table = source.rpartition("#")
+    own = replace(options, sheet=None, table=table)
+    opened = open_source(source, own)
+    found = None if opened.r_data else choose(opened, own, combine=False)
+    if not isinstance(found, Block):
+        raise ModelError(f"{opened.name} does not hold a matrix, so it cannot be F or C.")
+    return read_matrix(found, own)
+
+
+def _split_in_sheet(found: Parts, opened: Opened, options: ReadOptions) -> Reading:
+    parts = {
+        letter: read_matrix(found.blocks[letter], options) for letter in "UFCA" if letter in found.blocks
+    }
+    whole = parts.pop("A", None)
+    reading = from_parts(parts, opened.name, options, opened.notes)
+    total = np.asarray(getattr(reading.description, "matrix", reading.description))
+    if whole and not (
+        whole.entries.shape == total.shape and np.allclose(whole.entries, total, rtol=0.01, atol=0.01)
+    ):
+        raise ModelError(
+            f"{whole.span}: {quoted(found.blocks['A'].caption or 'A')} is not the sum of U, F and C. Correct it, or choose "
+            f"the cells to read with {spell('range')} or {spell('sheet')}."
+        )
+    return reading

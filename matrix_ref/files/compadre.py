@@ -1,0 +1,224 @@
+"""The COMPADRE and COMADRE databases of published matrix models, as downloaded from compadre-db.org."""
+
+import difflib
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model.checks import FloatArray, ModelError, square_matrix, whole
+from ..model.life_cycle import LifeCycle
+from . import limits
+from .grid import listing, quoted
+from .headers import words
+from .matrices import Matrix, from_parts, from_whole
+from .opening import open_source
+from .options import CYCLE, ReadOptions, allow_only, spell
+from .r_data import read_r_data
+from .reading import Reading, naming
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NAMES = ("SpeciesAccepted", "SpeciesAuthor", "CommonName")
+_DETAILS = ("MatrixPopulation", "MatrixComposite", "MatrixTreatment", "MatrixStartYear")
+_MOST_LISTED = 20
+
+
+def read_compadre(source: Any) -> "Compadre":
+    """A COMPADRE or COMADRE file, in its S4 form or as the plain list of older releases."""
+    opened = open_source(source, ReadOptions())
+    if not opened.r_data:
+        raise ModelError(f"{opened.name} is not an R data file. Download the database from compadre-db.org.")
+    return Compadre(opened.r_data, opened.name)
+
+
+class Compadre:
+    """A database from `read_compadre`. Rows count from 1, as in R, and a model is checked only when it is read."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self._name = name
+        databases = [found for one in read_r_data(data, name) if (found := _database(one))]
+        if len(databases) != 1:
+            raise ModelError(
+                f"{name} holds {len(databases) or 'no'} COMPADRE or COMADRE databases, but it must hold one. "
+                "Save any other table or matrix from R with write.csv."
+            )
+        self._columns, self._models, self._classes = databases[0]
+
+    def __len__(self) -> int:
+        return len(self._models)
+
+    def __repr__(self) -> str:
+        species = len(set(map(str, self._columns.get("SpeciesAccepted", ()))))
+        return f"Compadre {self._name}: {len(self):,} models of {species:,} species"
+
+    def search(self, species: str = "") -> "pd.DataFrame":
+        """The database's own columns, by row, for the models whose scientific or common name has these words."""
+        import pandas as pd
+
+        frame = pd.DataFrame(self._columns, index=pd.RangeIndex(1, len(self) + 1, name="row"))
+        return frame.loc[self.rows(species)]
+
+    def rows(self, species: str = "") -> list[int]:
+        """The rows that `search` finds."""
+        wanted = " " + words(str(species))
+        rows = range(1, len(self) + 1)
+        return [row for row in rows if any(wanted in " " + words(self._field(row, name)) for name in _NAMES)]
+
+    def describe(self, row: int) -> str:
+        """A model in one line: species, population, treatment, year and citation."""
+        row = whole(row, f"{self._name}: the row, counted from 1,", low=1, high=len(self))
+        details = ", ".join(filter(None, (self._field(row, name) for name in _DETAILS)))
+        return "; ".join(filter(None, (self._species(row), details, self._citation(row))))
+
+    def life_cycle(self, row: int, **options: Any) -> LifeCycle:
+        """One model, with its species as `name`, its citation as `source`, and its step length."""
+        return self.choose(ReadOptions.from_keywords({**options, "row": row})).life_cycle()
+
+    def choose(self, options: ReadOptions) -> Reading:
+        """The model that `options.row` or `options.species` picks."""
+        allow_only(
+            options,
+            (*CYCLE, "row", "species", "births", "excess_survival"),
+            self._name,
+            "a database of models",
+        )
+        if options.species is None and options.row is None:
+            raise ModelError(
+                f"{self._name} holds {len(self):,} models. Choose one with {spell('row')}, or look for a {spell('species')}."
+            )
+        if options.row is not None:
+            whole(options.row, f"{self._name}: the row", low=1, high=len(self))
+        rows = [options.row or 0] if options.species is None else self._matches(options.species)
+        if options.row is not None and options.row not in rows:
+            raise ModelError(
+                f"{self._name}, row {options.row} is {self._species(options.row)}, not {quoted(options.species)}."
+            )
+        if options.row is None and len(rows) > 1:
+            lines = [f"  {row}: {self.describe(row)}" for row in rows[:_MOST_LISTED]]
+            lines += [f"  and {len(rows) - _MOST_LISTED:,} more, which `popibm search` lists"] * (
+                len(rows) > _MOST_LISTED
+            )
+            heading = f"{self._name} has {len(rows):,} models for {quoted(options.species)}. Choose one with {spell('row')}:"
+            raise ModelError("\n".join([heading, *lines]))
+        return self._read(options.row or rows[0], options)
+
+    def _matches(self, species: str) -> list[int]:
+        if rows := self.rows(species):
+            return rows
+        names = {
+            self._field(row, name)
+            for row in range(1, len(self) + 1)
+            for name in ("SpeciesAccepted", "CommonName")
+        }
+        near = difflib.get_close_matches(species, sorted(names), n=3, cutoff=0.7)
+        hint = f"Did you mean {listing(list(map(quoted, near)))}?" if near else "Try the genus alone."
+        raise ModelError(f"{self._name} has no species {quoted(species)}. {hint}")
+
+    def _read(self, row: int, options: ReadOptions) -> Reading:
+        where = f"{self._name}, row {row}"
+        model = self._models[row - 1] if isinstance(self._models[row - 1], Mapping) else {}
+        stored = {letter: model.get("mat" + letter) for letter in "UFCA"}
+        years, notes = self._step(row, options)
+        notes.insert(0, f"{self.describe(row)}.")
+        if self._field(row, "MatrixFec") == "No":
+            notes.append("The study did not measure reproduction.")
+        about = {"name": self._species(row), "source": self._citation(row), "step_years": years}
+        divided = isinstance(stored["U"], np.ndarray) and np.nan_to_num([stored["U"]]).any()
+        divided = divided or (self._field(row, "MatrixSplit") == "Divided" and not _is_void(stored["U"]))
+        letters = ["U", "F", *["C"] * (not _is_void(stored["C"]))] if divided else ["A"]
+        with naming(f"{where} ({about['name']})"):
+            entries = {letter: _entries(stored[letter], letter) for letter in letters}
+        stages = self._stages(row, len(entries[letters[0]]))
+        parts = {letter: Matrix(values, stages, where, oriented=True) for letter, values in entries.items()}
+        if not divided:
+            return from_whole(parts["A"], where, options, notes, **about)
+        allow_only(
+            options, (*CYCLE, "row", "species", "excess_survival"), where, "already split into U, F and C"
+        )
+        if (
+            len({values.shape for values in entries.values()}) == 1
+            and np.shape(stored["A"]) == entries["U"].shape
+        ):
+            if not np.allclose(stored["A"], np.sum(list(entries.values()), axis=0), rtol=1e-3, atol=1e-3):
+                notes.append("U + F + C is used, and differs from the stored A.")
+        return from_parts(parts, where, options, notes, **about)
+
+    def _step(self, row: int, options: ReadOptions) -> tuple[float, list[str]]:
+        text = self._field(row, "ProjectionInterval") or self._field(row, "AnnualPeriodicity")
+        try:
+            years = options.step_years or float(text)
+        except ValueError:
+            years = math.nan
+        if not 0 < years < math.inf:
+            return 1, [
+                f"The step length is not recorded, and is taken as 1 year; {spell('step_years')} changes it."
+            ]
+        return years, [f"A step is {years:g} years."] if years != 1 else []
+
+    def _stages(self, row: int, size: int) -> list[str] | None:
+        classes = self._classes[row - 1] if row <= len(self._classes) else None
+        names = classes.get("MatrixClassAuthor") if isinstance(classes, Mapping) else None
+        if not isinstance(names, list | np.ndarray) or len(names) != size:
+            return None
+        return [_text(name) or f"stage {place + 1}" for place, name in enumerate(names)]
+
+    def _field(self, row: int, name: str) -> str:
+        return _text(self._columns[name][row - 1]) if name in self._columns else ""
+
+    def _species(self, row: int) -> str:
+        return (self._field(row, "SpeciesAccepted") or self._field(row, "SpeciesAuthor")).replace("_", " ")
+
+    def _citation(self, row: int) -> str:
+        year = self._field(row, "YearPublication")
+        paper = " ".join(
+            filter(None, [self._field(row, "Authors"), year and f"({year})", self._field(row, "Journal")])
+        )
+        return ", ".join(filter(None, [paper, self._field(row, "DOI.ISBN") or self._field(row, "DOI_ISBN")]))
+
+
+def _database(value: Any) -> tuple[dict[str, Any], list[Any], list[Any]] | None:
+    """The columns, the models and their stage tables, if this object is a database."""
+    if not isinstance(value, Mapping):
+        return None
+    table = value.get("data", value.get("metadata"))
+    if not isinstance(table, Mapping):
+        return None
+    models = _items(table.get("mat", value.get("mat")))
+    classes = _items(value.get("matrixClass")) or [
+        one.get("matrixClass") if isinstance(one, Mapping) else None for one in models
+    ]
+    columns = {
+        name: column
+        for name, column in table.items()
+        if name != "mat" and (isinstance(column, list) or np.ndim(column) == 1) and len(column) == len(models)
+    }
+    return (columns, models, classes) if models else None
+
+
+def _items(value: Any) -> list[Any]:
+    return list(value.values()) if isinstance(value, Mapping) else value if isinstance(value, list) else []
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.15g}"
+    text = (
+        " ".join("".join(letter if letter.isprintable() else " " for letter in value).split())
+        if isinstance(value, str)
+        else ""
+    )
+    return "" if text in ("NA", "NDY") else text
+
+
+def _is_void(matrix: Any) -> bool:
+    return not isinstance(matrix, np.ndarray) or bool(np.isnan(matrix).all())
+
+
+def _entries(matrix: Any, letter: str) -> FloatArray:
+    if not isinstance(matrix, np.ndarray) or matrix.ndim != 2:
+        raise ModelError(f"{letter} is not stored as a matrix. Choose another row.")
+    limits.check_stages(len(matrix), letter)
+    return square_matrix(matrix, letter)

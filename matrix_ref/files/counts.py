@@ -1,0 +1,249 @@
+"""Counts of individuals: a census series over time, and a start vector by stage."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..model.checks import ModelError, choice
+from . import limits
+from .ages import counts_up
+from .blocks import stage_key, stretches
+from .grid import Grid, listing, quoted
+from .headers import is_summary, role, words
+from .opening import open_source
+from .options import LAYOUT, ReadOptions, allow_only, spell
+from .reading import naming
+from .tables import Column, column_mapping, named_columns
+from .values import Kind, Numbers, is_blank, is_missing, is_value, kind, roughly
+
+if TYPE_CHECKING:
+    from ..theory.census import CensusSeries
+
+_START = re.compile(r"\b(start\w*|initial|n ?0)\b")
+_OPTIONS = (*(name for name in LAYOUT if name != "table"), "columns")
+
+
+@dataclass(frozen=True)
+class _Listing:
+    """Rows of numbers under an optional header."""
+
+    grid: Grid
+    rows: list[int]
+    columns: list[Column]
+
+    def cells(self, column: Column) -> list[Any]:
+        return [self.grid.at(row, column.index) for row in self.rows]
+
+    def is_numeric(self, column: Column) -> bool:
+        kinds = [kind(cell) for cell in self.cells(column)]
+        return kinds.count(Kind.NUMBER) > kinds.count(Kind.TEXT)
+
+    def the_counts(self, columns: Sequence[Column]) -> Column:
+        """The one column of counts among these."""
+        numeric = [column for column in columns if column.role != "ignore" and self.is_numeric(column)]
+        for found in (
+            [column for column in columns if column.mapped and column.role == "count"],
+            [column for column in numeric if _START.search(words(column.header))],
+            [
+                column
+                for column in numeric
+                if column.role != "other" and (column.header or not any(c.header for c in numeric))
+            ],
+        ):
+            if len(found) == 1:
+                return found[0]
+        held = (
+            f"several columns of numbers: {listing([column.name for column in numeric])}"
+            if numeric
+            else "no column of counts"
+        )
+        example = numeric[-1].option("count") if numeric else spell("columns", "count=2")
+        raise ModelError(f"{self.grid.name} has {held}. Say which holds the counts, as in {example}.")
+
+
+def read_census(source: Any, **options: Any) -> "CensusSeries":
+    """Counts of one population over time. A census without a count is left out, which makes a longer interval."""
+    from ..theory.census import CensusSeries
+
+    settings = ReadOptions.from_keywords(options)
+    table = _listing(source, settings, _OPTIONS, "a census series", ("time", "count"))
+    grid = table.grid
+    timed = sorted(
+        (c for c in table.columns if c.role in ("time", "age")), key=lambda column: not column.mapped
+    )
+    time = timed[0] if timed else _unnamed_time(table)
+    counts = table.the_counts([column for column in table.columns if column != time])
+    rows = [row for row in table.rows if not is_missing(grid.at(row, counts.index))]
+    numbers = Numbers(grid, rows, [counts.index], settings)
+    sizes = np.array([numbers.value(row, counts.index, count=grid.delimiter == ",").number for row in rows])
+    places = {row: place for place, row in enumerate(table.rows)}
+    times = np.array([places[row] for row in rows]) if time is None else _times(grid, rows, time, settings)
+    order = np.argsort(times, kind="stable")
+    for place in np.flatnonzero(np.diff(times[order]) == 0)[:1]:
+        raise ModelError(
+            f"{grid.place(rows[order[place + 1]], time.index if time else 0)}: this time has been counted already. "
+            f"Give one series, or choose its cells with {spell('range')}."
+        )
+    with naming(grid.name):
+        return CensusSeries(sizes[order], time=times[order])
+
+
+def read_initial(
+    source: Any, stages: Sequence[str] | None = None, **options: Any
+) -> dict[str, float] | list[float]:
+    """Counts to start from: by name where the source has labels, and otherwise in order.
+
+    Given the model's `stages`, labels are matched to them whatever their case, spacing or order.
+    """
+    settings = ReadOptions.from_keywords(options)
+    table = _listing(source, settings, (*_OPTIONS, "blanks"), "a start vector", ("stage", "age", "count"))
+    grid = table.grid
+    limits.check_stages(len(table.rows), grid.name)
+    named = [c for c in table.columns[:-1] if c.role in ("stage", "age") or not table.is_numeric(c)]
+    named += [c for c in table.columns[:-1][:1] if counts_up(table.cells(c))]
+    label = min(named, key=lambda column: (not column.mapped, table.is_numeric(column)), default=None)
+    column = table.the_counts(
+        [c for c in table.columns if c not in named or (c.mapped and c.role == "count")]
+    )
+    numbers = Numbers(grid, table.rows, [column.index], settings)
+    counts = [
+        0.0 if settings.blanks and is_blank(cell) else numbers.value(row, column.index, count=True).number
+        for row, cell in zip(table.rows, table.cells(column), strict=True)
+    ]
+    if label is not None:
+        prefix = "age " if label.role == "age" else ""
+        texts = [grid.text(row, label.index) for row in table.rows]
+        names = [_stage(text, prefix, stages) for text in texts]
+        numbered = not prefix and counts_up(table.cells(label)) and table.is_numeric(label)
+        if not numbered:
+            for row, name, text in zip(table.rows, names, texts, strict=True):
+                if stages is not None:
+                    choice(name, f"{grid.place(row, label.index)}: the stage", stages)
+                if names.count(name) > 1:
+                    raise ModelError(
+                        f"{grid.place(row, label.index)}: {quoted(text)} is listed twice. Give it one count."
+                    )
+            return dict(zip(names, counts, strict=True))
+    if stages is not None and len(counts) != len(stages):
+        raise ModelError(
+            f"{grid.name} has {len(counts)} counts, but the model has {len(stages)} stages: "
+            f"{listing(list(map(quoted, stages)))}. Give one count for each, or label the counts."
+        )
+    return counts
+
+
+def _stage(label: str, prefix: str, stages: Sequence[str] | None) -> str:
+    label = prefix + label if label[:1].isdecimal() and label not in (stages or ()) else label
+    alike = [stage for stage in stages or () if stage_key(stage) == stage_key(label)]
+    return alike[0] if len(alike) == 1 else label
+
+
+def _listing(
+    source: Any, options: ReadOptions, allowed: Sequence[str], what: str, quantities: Sequence[str]
+) -> _Listing:
+    opened = open_source(source, options)
+    allow_only(options, allowed, opened.name, what)
+    mapping = column_mapping(options)
+    for quantity, _ in mapping:
+        choice(quantity, f"columns: a quantity of {what}", [*quantities, "ignore"])
+    found = [one for grid in opened.grids for one in _listings(grid, options, mapping)]
+    if len(found) > 1:
+        marked = [one for one in found if any(_START.search(words(column.header)) for column in one.columns)]
+        found = (
+            (marked if "stage" in quantities else []) or [one for one in found if len(one.rows) > 1] or found
+        )
+    if len(found) != 1:
+        places = listing(
+            [
+                f"{one.grid.sheet} {one.grid.span(one.rows, [c.index for c in one.columns])}".strip()
+                for one in found
+            ]
+        )
+        held = f"has several lists of numbers ({places})" if found else f"does not hold {what}"
+        raise ModelError(
+            f"{opened.name} {held}. Say where the counts are, with {spell('columns')}, {spell('range')} or {spell('sheet')}."
+        )
+    return found[0]
+
+
+def _listings(grid: Grid, options: ReadOptions, mapping: Sequence[tuple[str, str]]) -> list[_Listing]:
+    numeric = [row for row in grid.rows if any(map(is_value, row))]
+    across = len(numeric) <= 2 and max((sum(map(is_value, row)) for row in numeric), default=0) > len(numeric)
+    if across if options.transpose is None else options.transpose:
+        # Titles would become labels, so keep only the numbers and the line above them.
+        first = next((place for place, row in enumerate(grid.rows) if any(map(is_value, row))), 0)
+        rows = [
+            row
+            if any(map(is_value, row)) or (place == first - 1 and sum(cell != "" for cell in row) > 1)
+            else []
+            for place, row in enumerate(grid.rows)
+        ]
+        grid = Grid(rows, grid.source, grid.sheet, grid.delimiter, grid.top, grid.left).flip()
+    filled = {
+        r: used
+        for r, row in enumerate(grid.rows)
+        if (used := [c for c, cell in enumerate(row) if cell != ""])
+    }
+    listings = []
+    for above, rows in stretches(grid, filled):
+        limits.check_blocks(len(listings), grid.name)
+        rows = [row for row in rows if not is_summary(grid.text(row, filled[row][0]))]
+        used = sorted({column for row in rows for column in filled[row]})
+        # A label whose count is blank makes a row without numbers. It must not end the list unnoticed.
+        headed = bool(above) and all(grid.at(above[-1], column) != "" for column in used[-1:])
+        headers = [grid.text(above[-1], column) if headed else "" for column in range(grid.width)]
+        named = named_columns(headers, mapping)
+        if rows and named is not None:
+            if headed and grid.delimiter and not grid.flipped and used[-1] >= len(grid.rows[above[-1]]):
+                headers = [""] * grid.width
+            columns = [Column(c, headers[c], named.get(c, role(headers[c])), c in named) for c in used]
+            listings.append(_Listing(grid, rows, columns))
+    return listings
+
+
+def _unnamed_time(table: _Listing) -> Column | None:
+    """The first of several columns, if it holds dates, years or numbers that count up."""
+    if len(table.columns) == 1 or table.columns[0].mapped:
+        return None
+    for column in table.columns[:-1][::-1]:
+        cells = table.cells(column)
+        if (
+            all(1000 <= roughly(cell) <= 2500 and roughly(cell) % 1 == 0 for cell in cells)
+            and column is table.columns[0]
+        ):
+            return column
+        if counts_up(cells) or all(re.fullmatch(r"\d{4}-\d\d-\d\d", str(cell)) for cell in cells):
+            return column
+    if any(column.mapped for column in table.columns) or table.columns[0].header:
+        return None
+    raise ModelError(
+        f"{table.grid.name} has no header that names the time. Name the columns, as in {spell('columns', 'time=1,count=2')}; "
+        f"or, if the commas are decimal marks, pass {spell('delimiter', 'semicolon')}."
+    )
+
+
+def _times(grid: Grid, rows: Sequence[int], column: Column, options: ReadOptions) -> np.ndarray:
+    """Numbers, seasons such as 1990/91 by their first year, and ISO dates as years."""
+    numbers = Numbers(grid, rows, [column.index], options)
+    times = []
+    for row in rows:
+        text = grid.text(row, column.index)
+        season = re.fullmatch(r"(\d{4})[-–/](\d\d|\d{4})", text)
+        if season and (int(season[1]) + 1) % 100 == int(season[2]) % 100:
+            times.append(float(season[1]))
+        elif re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])-[0-3]\d", text, re.A):
+            days = (
+                (np.datetime64(text[:7], "D") - np.datetime64("2000-01-01")).astype(int) + int(text[8:]) - 1
+            )
+            times.append(2000 + days / 365.25)
+        elif kind(text) is not Kind.NUMBER or season:
+            raise ModelError(
+                f"{grid.place(row, column.index)} holds {quoted(text)}, but a time must be a number, a season "
+                "such as 1990/91, or a date written as 1990-05-31."
+            )
+        else:
+            times.append(numbers.value(row, column.index).number)
+    return np.array(times)

@@ -1,0 +1,206 @@
+"""Which quantity a column's header names."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+#: What `columns=` may name.
+QUANTITIES = {
+    "age": "age",
+    "lx": "survivors",
+    "px": "survival to the next age",
+    "qx": "mortality",
+    "dx": "deaths",
+    "mx": "fecundity",
+    "births": "total births",
+    "Fx": "the matrix's first row",
+    "stage": "stage",
+    "duration": "duration",
+    "time": "time",
+    "count": "count",
+}
+ALIASES = {
+    **dict.fromkeys(["nx", "survivors", "survivorship"], "lx"),
+    **dict.fromkeys(["bx", "fecundity", "maternity"], "mx"),
+    **{"x": "age", "gx": "px", "survival": "px", "mortality": "qx", "deaths": "dx", "year": "time"},
+}
+
+# Besides the quantities, a header can suggest a role that only the values settle: "Sx" is lx or px, "Lx" is lx
+# or person-years, "Dx" is qx or dx, and "fx" is mx, births or Fx. "lxmx" is checked, and "other" is not used.
+SURVIVAL = frozenset({"lx", "px", "qx", "dx", "Sx", "Lx", "Dx", "count"})
+FECUNDITY = frozenset({"mx", "births", "Fx", "fx"})
+
+_SYMBOLS = {
+    symbol: role
+    for role, symbols in {
+        "age": "x",
+        "lx": "lx nx ix 1x l",
+        "Sx": "sx s si",
+        "px": "px gx npx p pi g phi φ",
+        "qx": "qx nqx q 1000qx 100qx",
+        "dx": "dx ndx",
+        "mx": "mx bx m b mi bi",
+        "fx": "fx f fi",
+        "count": "n nt n0 ax",
+        "time": "t",
+        "other": "tx ex kx vx cx nlx nmx nax ux hx zx rx wx exo sxj",
+    }.items()
+    for symbol in symbols.split()
+}
+_PRODUCT = re.compile(r"l(x?)[mbf]\1")
+_DERIVED = re.compile(
+    r"\b(log\d*|ln|exp|se|sd|sem|ci|cl|cv|lcl|ucl|var|variance|error|deviation|lower|upper|expectancy|expectation"
+    r"|reproductive value|killing|person years|years lived|sample size|stable|elasticity|sensitivity|ratio)\b"
+)
+_OF_AGE = re.compile(r"(?<![a-z0-9])(1000 ?q|n?[a-z]) ?(?:\( ?x ?\)|[_.]?x(?![a-z0-9]))")
+_BRACKETED = re.compile(r"[(\[] ?([a-z]) ?[)\]]")
+
+# The first pattern that matches decides, so "number of eggs" is births before it is a count.
+_WORDS = [
+    (role, re.compile(pattern))
+    for role, pattern in [
+        (
+            "duration",
+            r"duration|dauer|duree|duracion|duracao|durata|(years|time|days) in (the )?stage|stage length",
+        ),
+        ("births", r"total (number of )?(births|offspring|eggs|seeds|young|daughters)"),
+        (
+            "mx",
+            r"fecund|fecond|fekund|maternit|maternid|birth rate|natalit|natalid|fruchtbar|vruchtbaar|geburtenrate"
+            r"|plodnos|rozrodcz|плодовит|рождаем|繁殖|生殖|出生率|産仔"
+            r"|(births?|offspring|daughters|young|eggs|seeds|calves|pups|hijas|filles|tochter|nachkommen)\b.*"
+            r"\b(per|por|par|pro) (?!year|day|month|week)",
+        ),
+        (
+            "fx",
+            r"fertil|\bbirths\b|offspring|daughters|reproduction|nachkommen|\bfec\b|(eggs|seeds) (laid|produced)",
+        ),
+        (
+            "qx",
+            r"(mortality|death) (rate|prob)|(probability|chance|risk) of (dying|death)|tasa de mort|taux de mort",
+        ),
+        ("Dx", r"mortal|sterblich|sterbe|sterfte|smiertel|смертност|死亡率"),
+        ("dx", r"\bdeaths\b|\bdying\b|\bdied\b|muertes|muertos|\bdeces\b|gestorben|死亡数"),
+        ("px", r"surviv.*\bnext\b|(annual|yearly|age specific|period|daily) surviv(al)?\b"),
+        (
+            "lx",
+            r"survivor|\balive\b|\bliving\b|\b(number|no|n) surviving|cumulative survival|reaching|from birth"
+            r"|surviv\w+ to (age|x)|survivants|supervivientes|sobrevivientes|sobreviventes|uberlebende"
+            r"|ueberlebende|\bvivos\b|sopravvissuti|выживших|生存数|存活数",
+        ),
+        (
+            "Sx",
+            r"surviv|\bsurv\b|survie|superviv|sobreviv|sopravviv|uberleb|ueberleb|overlev|przezyw|выживаем"
+            r"|生存率|存活率|生残率",
+        ),
+        (
+            "stage",
+            r"^(life )?(stages?|stade|stadium|estadio|etapa|class|klasse|classe|clase|size class)( name| class)?$",
+        ),
+        (
+            "age",
+            r"^(?!.*\d)(?:.*\b)?(ages?|ageclass|agegroup|alter|altersklasse|edad|idade|eta|leeftijd|alder|wiek|vek|ika"
+            r"|kor|yas|umur|возраст|вік)\b|年齢|年龄|연령",
+        ),
+        (
+            "time",
+            r"\b(years?|yr|time|date|days?|weeks?|months?|season|step|interval|jahr|annee|ano|anno|jaar|год)\b",
+        ),
+        (
+            "count",
+            r"\b(counts?|number|abundance|population|pop|individuals|females|density|total|size|start|initial"
+            r"|anzahl|bestand|effectifs?|nombre|numero|individuos|численность)\b",
+        ),
+    ]
+]
+_UNITS = {"day": 1 / 365.25, "week": 7 / 365.25, "month": 1 / 12, "hour": 1 / 8766}
+_UNIT_WORDS = {
+    "day": r"days?|\bd\b|tagen?|jours?|dias?|giorni",
+    "week": r"weeks?|wks?|wochen?|semaines?|semanas?",
+    "month": r"months?|mo|monaten?|mois|mes(es)?|mesi",
+    "hour": r"hours?|hrs?",
+}
+
+
+def plain(text: str) -> str:
+    """Lower case, without accents or subscripts."""
+    letters = unicodedata.normalize("NFKD", text[:200].casefold())
+    return unicodedata.normalize(
+        "NFC", "".join(letter for letter in letters if not unicodedata.combining(letter))
+    )
+
+
+@lru_cache(maxsize=4096)
+def words(text: str) -> str:
+    """Only the words of a text, so that case, accents, spacing and punctuation do not matter."""
+    return " ".join(re.findall(r"[^\W_]+", plain(text)))
+
+
+def key(text: str) -> str:
+    return words(text).replace(" ", "")
+
+
+@lru_cache(maxsize=4096)
+def role(header: str) -> str:
+    """The quantity that a header names or suggests. Empty if it is unknown."""
+    found = _role(header)
+    return "Lx" if found == "lx" and re.search(r"(?<![A-Za-z])L[ _.(]?[xXₓ]", header) else found
+
+
+def _role(header: str) -> str:
+    name = header.partition("=")[0] or header
+    text, compact = plain(name), key(name)
+    if compact in _SYMBOLS:
+        return _SYMBOLS[compact]
+    if _PRODUCT.fullmatch(compact):
+        return "lxmx"
+    spaced = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
+    if _DERIVED.search(spaced) or re.search(r"lx[mbf]x|[mbf]xlx|^[lns]x1$", compact):
+        return "other"
+    worded = next((role for role, pattern in _WORDS if pattern.search(spaced)), "")
+    if "/" in name and worded in ("fx", "count") and re.search(r"/ ?(female|ind|capita|♀)", text):
+        worded = "mx" if worded == "fx" or re.search("eggs|seeds|young", text) else worded
+    symbols = [match.replace(" ", "") + "x" for match in _OF_AGE.findall(text)] or _BRACKETED.findall(text)
+    roles = [_SYMBOLS[symbol] for symbol in symbols if symbol in _SYMBOLS]
+    if len(set(roles)) > 1 and not worded:
+        # "qx (dx/lx)" defines its first symbol, and "dx/lx" is a formula.
+        return roles[0] if re.match(r"\w+(\(x\))? ?\(", text) else "other"
+    if not roles or (
+        worded and (symbols[0] == "x" or (len(symbols[0]) == 1 and worded in ("age", "duration")))
+    ):
+        return worded
+    if roles[0] in ("fx", "count") and worded in ("mx", "births", "lx"):
+        return worded
+    return roles[0]
+
+
+def scale(header: str) -> float:
+    """What a header says that its values were multiplied by: 100 for "qx (%)", 1000 for "1000 qx"."""
+    text = plain(header)
+    if "%" in text or re.search(r"percent|per cent|prozent", text):
+        return 100
+    if match := re.search(
+        r"(?:per|pro|por|pour|[/x×*]) ?(10[0, ]*0)(?!\d)|(?<![\d.])(10{2,}) ?[x×*]? ?n?q", text
+    ):
+        return float(re.sub(r"\D", "", match[1] or match[2]))
+    return 1000 if "‰" in text or re.search("per (mille|thousand)", text) else 1
+
+
+def time_unit(header: str) -> tuple[str, float]:
+    """The unit of time that a header names, and its length in years."""
+    for unit, pattern in _UNIT_WORDS.items():
+        if re.search(rf"\b({pattern})\b", words(header)) and key(header) != "d":
+            return unit, _UNITS[unit]
+    return "year", 1
+
+
+_SUMMARY = re.compile(
+    r"(\w+ )?(totals?|totale?s?|totaal|sums?|summe|somme|suma|soma|gesamt|итого|всего|сумма|合計|合计)( .*)?"
+    r"|σ.*|λ.*|(r ?[0o]|lambda|mean|average|grr|net reproductive|generation time|growth rate|intrinsic|doubling)\b.*"
+)
+
+
+def is_summary(label: str) -> bool:
+    """Whether a label heads a total or a result, and not an age or stage."""
+    marked = label.startswith("∑") or label.endswith("=") or label in ("r", "G", "T", "Tc")
+    return marked or bool(_SUMMARY.fullmatch(words(label)))

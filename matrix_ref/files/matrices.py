@@ -1,0 +1,299 @@
+"""From a block of cells to a matrix, and from matrices to a life cycle."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ..model.checks import FloatArray, ModelError
+from ..model.life_cycle import LifeCycle
+from ..model.split import PATTERNS, Births
+from ..model.stages import stage_names
+from . import limits
+from .ages import counts_up
+from .blocks import Block, stage_key
+from .grid import listing, quoted
+from .headers import key, role, words
+from .options import CYCLE, ReadOptions, spell
+from .reading import Reading
+from .values import Numbers, is_blank
+
+_AUTOMATIC = re.compile(r"\[,?\d+,?\]|(?:V|X|Var|Column ?|Col ?)\d+")
+_PARAMETERS = re.compile(r"from|to|value|growth|stasis|move ?on|transition|probability|rate")
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Entries with rows = to. `stages` is None without labels, and `span` says where the entries were."""
+
+    entries: FloatArray
+    stages: Sequence[str] | None
+    span: str
+    notes: Sequence[str] = ()
+    #: Whether the source or the user said which way round it is.
+    oriented: bool = False
+
+
+def read_matrix(block: Block, options: ReadOptions) -> Matrix:
+    grid = block.grid
+    if not block.square:
+        raise ModelError(
+            f"{grid.name}, {block.span}: these {len(block.rows)} rows and {len(block.columns)} columns are not a square "
+            f"matrix, and no header names age and survival. For a matrix, choose its cells with {spell('range')}. "
+            f"For a life table, name its columns, as in {spell('columns', 'age=1,lx=2,mx=3')}."
+        )
+    limits.check_stages(len(block.rows), grid.name)
+    if objection := not_a_matrix(block):
+        raise ModelError(
+            f"{grid.name}, {block.span}: {objection}. If this is a matrix, choose only its entries with "
+            f"{spell('range', block.span)}. If it is a life table, name its columns, as in {spell('columns', 'age=1,lx=2,mx=3')}."
+        )
+    block, notes = _in_order(block)
+    entries, filled = _entries(block, options)
+    if block.dropped:
+        notes.append(f"Left out: {listing([quoted(label) for label in block.dropped])}.")
+    said = _rows_are_from(block)
+    transpose = said if options.transpose is None else options.transpose
+    if transpose:
+        entries = entries.T
+        notes.append("Its rows are the stages moved from, so it was transposed.")
+    return Matrix(
+        entries, _stages(block), f"{grid.name}, {block.span}", [*notes, *filled], transpose is not None
+    )
+
+
+def not_a_matrix(block: Block) -> str:
+    """Why a square block looks like a table of something else. Empty if it does not."""
+    if block.labels_match:
+        return ""
+    down, across = block.row_labels, block.column_labels
+    for label in (*across, *down):
+        rate = (
+            role(label) in ("lx", "Lx", "Sx", "px", "qx", "Dx", "dx", "mx", "duration")
+            and len(key(label)) > 1
+        )
+        if rate or _PARAMETERS.fullmatch(words(label)):
+            return f"{quoted(label)} names a rate, not a stage"
+    if across and role(across[0]) in ("age", "time") and not any(role(label) for label in across[1:]):
+        return f"the first column is {quoted(across[0])}, not a stage"
+    first = [block.grid.at(row, block.columns[0]) for row in block.rows]
+    if not down and not block.grid.exact and len(first) > 2 and counts_up(first):
+        return "the first column counts up like ages"
+    if down and across and not _correspond(block):
+        return f"the rows are {listing(list(map(quoted, down)), 4)}, but the columns are {listing(list(map(quoted, across)), 4)}"
+    return ""
+
+
+def _correspond(block: Block) -> bool:
+    """Whether labels that are spelt differently can be the same stages in the same order."""
+    down, across = (list(map(stage_key, labels)) for labels in (block.row_labels, block.column_labels))
+    if shared := set(down) & set(across):
+        return all(row == column for row, column in zip(down, across, strict=True) if {row, column} & shared)
+    if _numbered(down) and _numbered(across):
+        return True
+    if _numbered(across) or (
+        _numbered(down) and role(block.corner) in ("", "stage") and not block.corner.strip()
+    ):
+        return not any(map(str.isdecimal, "".join(down))) or _numbered(down)
+    digits = [[re.findall(r"\d+", label) for label in labels] for labels in (down, across)]
+    return digits[0] == digits[1] and all(
+        row[:1] == column[:1] for row, column in zip(down, across, strict=True)
+    )
+
+
+def _numbered(labels: Sequence[str]) -> bool:
+    """Whether labels differ only in a number that rises, like V1, V2, V3."""
+    numbers = [int(match[0]) for label in labels if (match := re.search(r"\d{1,9}", label))]
+    stems = {re.sub(r"\d+", "", label) for label in labels}
+    return len(stems) == 1 and len(numbers) == len(labels) and numbers == sorted(set(numbers))
+
+
+def _in_order(block: Block) -> tuple[Block, list[str]]:
+    down, across = (list(map(stage_key, labels)) for labels in (block.row_labels, block.column_labels))
+    if not block.labels_match or down == across:
+        return block, []
+    if len(set(down)) < len(down):
+        raise ModelError(
+            f"{block.grid.name}, {block.span}: rows and columns are in different orders, and a label is used twice. "
+            "Give each stage a name of its own."
+        )
+    rows = dict(zip(down, block.rows, strict=True))
+    return replace(block, rows=[rows[label] for label in across]), [
+        "The rows were put in the order of the columns."
+    ]
+
+
+def _entries(block: Block, options: ReadOptions) -> tuple[FloatArray, list[str]]:
+    grid = block.grid
+    numbers = Numbers(grid, block.rows, block.columns, options)
+    entries = np.full((len(block.rows), len(block.columns)), np.nan)
+    for i, row in enumerate(block.rows):
+        if len(grid.rows[row]) <= block.columns[-1] and (
+            grid.delimiter == " " or (grid.delimiter and not block.row_labels)
+        ):
+            raise ModelError(
+                f"{grid.place(row, block.columns[-1])} is missing: the row is shorter than the others. "
+                "Give every row all its entries."
+            )
+        for j, column in enumerate(block.columns):
+            if not is_blank(grid.at(row, column)):
+                entries[i, j] = numbers.value(row, column).number
+    blanks = np.argwhere(np.isnan(entries))
+    if not blanks.size:
+        return entries, numbers.notes
+    if not options.blanks:
+        spelt = [(block.rows[i], block.columns[j]) for i, j in blanks]
+        dashes = [place for place in spelt if grid.at(*place) != ""]
+        if (entries == 0).any() or 0 < len(dashes) < len(spelt):
+            raise ModelError(
+                f"{grid.place(*(dashes or spelt)[0])} has no number, though other zeros are written differently, so it "
+                f"may be a missing value. Fill it in, or pass {spell('blanks', 'zero')}."
+            )
+    return np.nan_to_num(entries), [*numbers.notes, f"{len(blanks):,} blank cells are read as zeros."]
+
+
+def _rows_are_from(block: Block) -> bool | None:
+    """What the labels say, if they do. "from/to" in the corner is written both ways, and so says nothing."""
+    for down, across in ((block.beside, block.over), (block.row_labels[:1], block.column_labels[:1])):
+        side, top = (words("".join(text)).partition(" ")[0] for text in (down, across))
+        if side == "from" or top == "to":
+            return True
+        if side == "to" or top == "from":
+            return False
+    return None
+
+
+def _stages(block: Block) -> list[str] | None:
+    choices = [labels for labels in (block.row_labels, block.column_labels) if labels and all(labels)]
+    choices = [labels for labels in choices if not all(map(_AUTOMATIC.fullmatch, labels))]
+    if not choices:
+        return None
+    labels = min(
+        choices, key=lambda labels: (all(map(str.isdecimal, labels)), -len("".join(map(stage_key, labels))))
+    )
+    if counts_up(list(labels)) and labels[0][0].isdecimal():
+        return [f"{'age' if role(block.corner) == 'age' else 'stage'} {label}" for label in labels]
+    return [re.sub(r"(?i)^(from|to)[ _.:]+(?=.)", "", label) for label in labels]
+
+
+def from_whole(
+    matrix: Matrix, name: str, options: ReadOptions, notes: Sequence[str], **about: Any
+) -> Reading:
+    """One matrix, whose births the options or its shape must show."""
+    size = len(matrix.entries)
+    stages = stage_names(matrix.stages, size)
+    notes = [
+        f"{matrix.span}: a {size} × {size} matrix, with columns = from and rows = to.",
+        *matrix.notes,
+        *notes,
+    ]
+    births = _births(options.births, stages)
+    if births is not None:
+        notes.append(
+            f"Births: {options.births}."
+            if isinstance(options.births, str)
+            else "Births are the entries given."
+        )
+    try:
+        _check_orientation(matrix)
+        settings = {"name": name} | about | options.given([*CYCLE, "excess_survival"])
+        cycle = LifeCycle.from_matrix(matrix.entries, births=births, stages=stages, notes=notes, **settings)
+    except ModelError as error:
+        return _unsplit(matrix.entries, stages, name, notes, f"{matrix.span}: {error}")
+    return Reading(cycle, cycle.notes, name)
+
+
+def from_parts(
+    parts: Mapping[str, Matrix], name: str, options: ReadOptions, notes: Sequence[str], **about: Any
+) -> Reading:
+    """The matrices U and F, and perhaps C."""
+    moves = parts["U"]
+    labels = next((part.stages for part in parts.values() if part.stages), None)
+    entries = {letter: _aligned(part, moves, labels) for letter, part in parts.items()}
+    entries.setdefault("F", np.zeros_like(moves.entries))
+    stages = stage_names(labels, len(moves.entries))
+    meanings = {"U": "survival", "F": "births", "C": "clones"}
+    places: dict[str, list[str]] = {}
+    for letter, part in parts.items():
+        places.setdefault(part.span, []).append(f"{meanings[letter]} {letter}")
+    found = "; ".join(f"{span}: {', '.join(held)}" for span, held in places.items())
+    remarks = dict.fromkeys(note for part in parts.values() for note in part.notes)
+    notes = [f"{found}. {len(stages)} stages, with columns = from and rows = to.", *remarks, *notes]
+    try:
+        _check_orientation(moves)
+        settings = {"name": name} | about | options.given([*CYCLE, "excess_survival"])
+        cycle = LifeCycle(entries["U"], entries["F"], entries.get("C"), stages, notes=notes, **settings)
+    except ModelError as error:
+        return _unsplit(np.sum(list(entries.values()), axis=0), stages, name, notes, f"{moves.span}: {error}")
+    return Reading(cycle, cycle.notes, name)
+
+
+def _unsplit(
+    entries: FloatArray, stages: Sequence[str], name: str, notes: Sequence[str], refusal: str
+) -> Reading:
+    import pandas as pd
+
+    frame = pd.DataFrame(entries, index=list(stages), columns=list(stages))
+    return Reading(
+        frame,
+        (*notes, f"It has a growth rate, but makes no life cycle yet. {refusal}"),
+        name,
+        _refusal=refusal,
+    )
+
+
+def _check_orientation(matrix: Matrix) -> None:
+    """Growth runs below the diagonal. Refuse a matrix in which it runs only above, until told which is meant."""
+    forward, backward = np.diag(matrix.entries, k=-1), np.diag(matrix.entries, k=1)
+    if matrix.oriented or not (backward.size and backward.all() and backward.max() <= 1):
+        return
+    if not forward[1:].any() and (forward.size > 1 or forward[0] > 1.05):
+        raise ModelError(
+            "It looks transposed, as each stage leads to the next along its row. If rows are the stages moved "
+            f"from, pass {spell('transpose', True)}; if not, {spell('transpose', False)}."
+        )
+
+
+def _aligned(part: Matrix, moves: Matrix, labels: Sequence[str] | None) -> FloatArray:
+    """A part's entries, in the order of the labels."""
+    if part.entries.shape != moves.entries.shape:
+        raise ModelError(
+            f"{part.span} has {len(part.entries)} stages, but {moves.span} has {len(moves.entries)}. "
+            "U, F and C must be of one size."
+        )
+    own, wanted = (list(map(stage_key, names or ())) for names in (part.stages, labels))
+    if not own or own == wanted or (_numbered(own) and _numbered(wanted)):
+        return part.entries
+    if sorted(own) != sorted(wanted) or len(set(own)) < len(own):
+        raise ModelError(
+            f"{part.span} has the stages {listing(list(map(quoted, part.stages or ())), 4)}, but {moves.span} has "
+            f"{listing(list(map(quoted, labels or ())), 4)}. Give them the same names."
+        )
+    order = [own.index(label) for label in wanted]
+    return part.entries[np.ix_(order, order)]
+
+
+def _births(births: Births, stages: Sequence[str]) -> Births:
+    """Text such as "1,3; seed,adult" as pairs of stages."""
+    if not isinstance(births, str) or births in PATTERNS or "," not in births:
+        return births
+    pairs = []
+    for entry in filter(str.strip, births.split(";")):
+        names = [part.strip() for part in entry.strip(" ()").split(",")]
+        places = [
+            stages.index(part)
+            if part in stages
+            else int(part) - 1
+            if re.fullmatch("[0-9]{1,9}", part)
+            else -1
+            for part in names
+        ]
+        if len(places) != 2 or not all(0 <= place < len(stages) for place in places):
+            raise ModelError(
+                f"births holds {quoted(entry.strip())}, but each entry must be a row and a column, by stage name or "
+                f'by number from 1 to {len(stages)}, as in "1,2; 1,{len(stages)}".'
+            )
+        pairs.append((places[0], places[1]))
+    return pairs
