@@ -119,13 +119,16 @@ class Spread:
         """Take in (groups, cells). `fourth` is the fourth cumulant, or more."""
         usable = variance > np.maximum(mean * (1e-6 + mean * (50 * SLACK) ** 2), 1e-9)
         precision = usable / np.maximum(variance, 1e-9)
-        kurtosis = (3 + fourth * precision**2) * (1.001 + 5 * SLACK * mean * np.sqrt(precision))
-        scatter = np.maximum(kurtosis - 1, 0) + 2 * self._BIAS
-        weight = usable * np.minimum(2 / scatter, 1)  # counts of rare events say little about spread
-        excess = weight * (residual**2 * precision - 1)
-        capped = np.minimum(excess, 30)
-        terms = (weight, excess, capped, capped**2, weight**2 * scatter)
-        self._sums += [term.sum(axis=1) for term in terms]
+        scatter = np.maximum(2 + fourth * precision * precision, 0)  # the variance of y
+        weight = usable / np.maximum(scatter / 2, 1)  # counts of rare events say little about spread
+        excess = weight * (residual * residual * precision - 1)
+        capped, square = np.minimum(excess, 30), weight * weight
+        # Slack moves a usable cell's mean by at most this many sds, and so adds to its kurtosis.
+        shift = min(1e3 * SLACK * math.sqrt(mean.max(initial=0)), 1 / 50)
+        inflation = (1 + shift) ** 4 + self._BIAS
+        squares = square.sum(axis=1) * (inflation - 1 + 2 * self._BIAS)
+        sums = [term.sum(axis=1) for term in (weight, excess, capped)]
+        self._sums += [*sums, np.vecdot(capped, capped), inflation * np.vecdot(square, scatter) + squares]
 
     def finding(self, describe: Callable[[int, float], str]) -> Finding:
         """`describe` puts a group, and the ratio of its variance to the expected one, in words."""

@@ -25,7 +25,7 @@ MAX_HORIZON = 1000
 #: A census is worth comparing if theory expects this many individuals in all replicates together.
 _ENOUGH = 30
 #: In a random environment each replicate needs its own theory. This limits the numbers worked out.
-_BUDGET = 5_000_000
+_BUDGET = 3_000_000
 #: Frequencies for the variance check, in units of 1/sd. Each is twice the last.
 _FREQUENCIES = 2.0 ** np.arange(-2, 5)
 

@@ -97,13 +97,16 @@ class Lines:
         return total + lines @ self._start
 
     def log_characteristic(self, frequencies: FloatArray, step: int) -> ComplexArray:
-        """ln E[exp(i · frequencies · counts)] at a census."""
-        lines = np.expm1(1j * self._each(frequencies))
-        total = np.zeros(lines.shape[:2], dtype=complex)
+        """ln E[exp(i · frequencies · counts)] at a census, (tries,), for rates that are not random."""
+        lines, total = np.expm1(1j * frequencies), np.zeros(len(frequencies), dtype=complex)
+        back = None
         for earlier, released in self._founders(step):
             if released is not None:
                 total += _log1p(lines) @ released
-            lines = self._apply(earlier, _less_one, lines)
+            if back is None or not self.constant:
+                [(_, legacy)] = self.legacies(earlier)
+                back = _complex_step(legacy)
+            lines = back(lines)
         return total + _log1p(lines) @ self._start
 
 
@@ -112,14 +115,28 @@ def within_reach(logs: FloatArray) -> FloatArray:
     return np.where(logs < _REACH, np.maximum(logs, -_REACH), np.nan)
 
 
-def _less_one(legacy: Legacy, gain: ComplexArray) -> ComplexArray:
-    """One individual's generating function less 1, from z − 1, for complex z and rates without noise."""
+def _complex_step(legacy: Legacy) -> Callable[[ComplexArray], ComplexArray]:
+    """From z − 1 to one individual's generating function less 1, for complex z and rates without noise."""
     cycle = legacy.cycle
-    itself = (gain * legacy.keep_survivors) @ cycle.U
-    breeders = cycle.survival if cycle.only_survivors_breed else 1.0
-    newborn, scale = gain * legacy.keep_newborns, 1 / np.where(breeders, breeders, 1)
-    brood = _log_brood(cycle.offspring, newborn @ cycle.F * scale) + newborn @ cycle.C * scale
-    return itself + (breeders + itself) * np.expm1(brood)
+    breeders = cycle.survival if cycle.only_survivors_breed else np.ones(len(cycle.stages))
+    newborns = np.reshape(legacy.keep_newborns, (-1, 1)) / np.where(breeders > 0, breeders, 1)
+    moves, young, clones = (
+        part.astype(complex)
+        for part in (
+            np.reshape(legacy.keep_survivors, (-1, 1)) * cycle.U,
+            newborns * cycle.F,
+            newborns * cycle.C,
+        )
+    )
+    born = np.flatnonzero((cycle.F + cycle.C).any(axis=1))
+    young, clones = young[born], clones[born]
+
+    def back(gain: ComplexArray) -> ComplexArray:
+        itself, newborn = gain @ moves, gain[:, born]
+        brood = _log_brood(cycle.offspring, newborn @ young) + newborn @ clones
+        return itself + (breeders + itself) * np.expm1(brood)
+
+    return back
 
 
 def _log_brood(law: Offspring, gain: ComplexArray) -> ComplexArray:

@@ -20,7 +20,7 @@ from matrix_ref.theory.dynamics.offspring import log_generating, log_thinned
 from .case import Case
 
 #: Numbers in one working array: small enough to stay in the processor's cache.
-_BLOCK = 50_000
+_BLOCK = 60_000
 #: exp underflows below this. Raising a generating function to it only weakens a bound.
 _LOG_FLOOR = -700.0
 
