@@ -26,7 +26,10 @@ class Estimate:
 
     def __repr__(self) -> str:
         interval = "" if math.isnan(self.low) else f" ({figure(self.low)} to {figure(self.high)})"
-        return f"{figure(self.value)}{interval}{f': {self.note}' if self.note else ''}"
+        text = f"{figure(self.value)}{interval}"
+        if math.isnan(self.value):
+            text = f"at least {figure(self.low)}" if interval else "unknown"
+        return f"{text}{f': {self.note}' if self.note else ''}"
 
 
 def figure(value: float) -> str:

@@ -73,9 +73,19 @@ class Risk:
         if self._lost.all():
             return mean_size(self.times, self._confidence)
         lasted = np.minimum(self.times, self._steps)
-        settled = np.median(self.times[self._lost]) // 1 if self._lost.any() else 0
-        late, exposure = self._lost & (self.times > settled), np.maximum(lasted - settled, 0)
-        doubt = _doubt(late, exposure)
+        # The rate is taken from the later half of the losses. Once most are lost, so that less rests on
+        # it, a later part of them will do.
+        times, doubt = self.times[self._lost], ""
+        for passed in (1 / 2, 3 / 4, 7 / 8) if self._lost.mean() > 0.5 else (1 / 2,):
+            settled = np.quantile(times, passed, method="lower") if len(times) else 0
+            late, exposure = self._lost & (self.times > settled), np.maximum(lasted - settled, 0)
+            if late.sum() < _FEWEST_LOSSES:
+                doubt = doubt or "too few are lost late in the run to see beyond it"
+            elif _is_steady(late, exposure):
+                doubt = ""
+                break
+            else:
+                doubt = "the rate of loss has not settled, so the run does not show what comes after it"
         if doubt:
             return Estimate(math.nan, self.restricted_mean_time.low, math.inf, doubt)
         wait, censored = exposure.sum() / late.sum(), ~self._lost
@@ -92,18 +102,15 @@ class Risk:
         )
 
 
-def _doubt(lost: BoolArray, exposure: FloatArray) -> str:
-    """Why these losses, after this many steps at risk each, give no constant rate; or nothing."""
+def _is_steady(lost: BoolArray, exposure: FloatArray) -> bool:
+    """Whether losses, after this many steps at risk each, pass a test of a constant rate at the 1% level."""
     from scipy.special import bdtr
 
-    if lost.sum() < _FEWEST_LOSSES:
-        return "too few replicates are lost to see beyond the run"
     # Under a constant rate, losses fall in the two halves of the time at risk in proportion to it.
     at_risk = np.bincount(exposure.astype(np.int64))[:0:-1].cumsum()[::-1]
     shares = at_risk.cumsum() / at_risk.sum()
-    if len(shares) > 1:
-        middle = int(np.abs(shares[:-1] - 0.5).argmin())
-        early, count, share = int((exposure[lost] <= middle + 1).sum()), int(lost.sum()), shares[middle]
-        if min(bdtr(early, count, share), bdtr(count - early, count, 1 - share)) > 0.005:
-            return ""
-    return "the rate of loss has not settled, so the run does not show what comes after it"
+    if len(shares) < 2:
+        return False
+    middle = int(np.abs(shares[:-1] - 0.5).argmin())
+    early, count, share = int((exposure[lost] <= middle + 1).sum()), int(lost.sum()), shares[middle]
+    return bool(min(bdtr(early, count, share), bdtr(count - early, count, 1 - share)) > 0.005)

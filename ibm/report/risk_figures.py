@@ -100,7 +100,7 @@ def minimum_abundance(result: Viability | Run, *, ax: "Axes | None" = None) -> "
     result = _assessed(result)
     ax, expected = axes(ax), result.minimum_abundance
     sizes, counts = np.unique(result.minima, return_counts=True)
-    end = max(sizes[-1] * 1.05, 1)
+    end = 1.05 * max(sizes[-1], result.threshold or 1)
     sizes, reached = np.r_[0, sizes, end], np.r_[0, counts.cumsum(), counts.sum()]
     low, high = share_interval(reached, len(result.minima), result.confidence)
     ax.fill_between(sizes, low, high, step="post", color=SIMULATED, alpha=0.2, lw=0)
@@ -111,7 +111,7 @@ def minimum_abundance(result: Viability | Run, *, ax: "Axes | None" = None) -> "
     )
     if result.threshold is not None:
         ax.plot([result.threshold] * 2, [0, 1], color=MUTED, lw=1, ls=":", label="Threshold")
-    ax.set_xlim(left=0)
+    ax.set_xlim(0, end)
     count_ticks(ax.xaxis)
     ax.set_xlabel(size_label(size_name(result.run, result.weights)))
     _chance_axis(ax, 1, "Chance of ever falling this low")
@@ -129,9 +129,12 @@ def size_quantiles(result: Viability | Run, *, ax: "Axes | None" = None, log: bo
         table = result.quantiles([0.05, 0.5, 0.95], surviving=surviving)
         shown.append(table["size"].dropna().to_numpy())
         for level, rows in table.groupby("level"):
-            band(ax, rows["step"], rows["low"], rows["high"].replace(np.inf, np.nan), colour, 0.18)
+            # An upper limit that the replicates cannot set runs off the top.
+            high = rows["high"].replace(np.inf, 10 * result.sizes.max())
+            band(ax, rows["step"], rows["low"], high, colour, 0.14)
             label = {0.5: f"{name}: median", 0.95: f"{name}: 5% and 95%"}.get(level)
-            ax.plot(rows["step"], rows["size"], color=colour, lw=2.2 if level == 0.5 else 0.9, label=label)
+            width, style = 2.2 if level == 0.5 else 0.9, "--" if surviving else "-"
+            ax.plot(rows["step"], rows["size"], color=colour, lw=width, ls=style, label=label)
     step_axis(ax, result.run)
     size_axis(ax, np.concatenate(shown), size_name(result.run, result.weights), log=log)
     return finish(ax, f"Quantiles of size, with {_level(result)} intervals", columns=len(groups))
@@ -177,11 +180,14 @@ def variance_split(result: Viability | Run, *, ax: "Axes | None" = None) -> "Axe
     equal = result.equal_size.value
     marks = [*met, *([equal] if 0 < equal < math.inf else [])]
     sizes = np.geomspace(min(marks) / 4, max(marks) * 4)
-    parts = (("Demographic σ²d/N", demographic, 1 / sizes), ("Environmental σ²e", environmental, sizes**0))
+    parts = (
+        (r"Demographic, $\sigma^2_d$", demographic, 1 / sizes),
+        (r"Environmental, $\sigma^2_e$", environmental, sizes**0),
+    )
     for (name, part, scale), colour in zip(parts, (_SECOND, _THIRD), strict=True):
         if part.value > 0:
             band(ax, sizes, part.low * scale, part.high * scale, colour, 0.25)
-            ax.plot(sizes, part.value * scale, color=colour, lw=1.6, label=f"{name}: {_interval(part)}")
+            ax.plot(sizes, part.value * scale, color=colour, lw=1.6, label=f"{name} = {_interval(part)}")
     if _uncrowded(result):
         exact = exact_split(result.run.model)
         total = exact.environmental + exact.demographic / sizes
@@ -191,10 +197,10 @@ def variance_split(result: Viability | Run, *, ax: "Axes | None" = None) -> "Axe
         label = f"Equal at {_interval(result.equal_size)}"
         ax.plot(equal, environmental.value, "D", color="black", ms=6, label=label)
     ax.set(xscale="log", yscale="log", xlim=(sizes[0], sizes[-1]))
+    low, high = ax.get_ylim()
+    ax.set_ylim(low * (low / high) ** (HEADROOM - 1), high)
     count_ticks(ax.xaxis)
-    finish(ax, title)
-    ax.legend(frameon=False, fontsize="small", loc="upper right" if environmental.value else "lower left")
-    return ax
+    return finish(ax, title, columns=1, below=True)
 
 
 def _assessed(result: Viability | Run) -> Viability:

@@ -13,7 +13,7 @@ from matrix_ref.theory.dynamics.projection import follow
 
 from ..outcomes.assessment import size_name, size_weights
 from ..run import Run
-from .run_style import DASHED, band, finish, size_axis, step_axis
+from .run_style import DASHED, band, finish, short, size_axis, step_axis
 from .style import CAPACITY, MUTED, PALETTE, SIMULATED, THEORY, axes, plain
 
 if TYPE_CHECKING:
@@ -101,10 +101,11 @@ def structure(run: Run, *, ax: "Axes | None" = None, log: bool = False) -> "Axes
         alive = counts[run.totals[:, step] > 0, step]
         quartiles[:, step] = np.quantile(_shares(alive), [0.25, 0.75], axis=0)
 
+    marker = "o" if run.steps <= 20 else ""
     for place, (group, colour) in enumerate(zip(groups, _STAGE_COLOURS, strict=False)):
-        name = " to ".join(_short(run.stages[stage]) for stage in sorted({group[0], group[-1]}))
+        name = " to ".join(short(run.stages[stage], 24) for stage in sorted({group[0], group[-1]}))
         band(ax, time, quartiles[0, :, place], quartiles[1, :, place], colour, 0.16)
-        ax.plot(time, pooled[:, place], color=colour, lw=2.4, label=plain(name))
+        ax.plot(time, pooled[:, place], color=colour, lw=2.4, marker=marker, ms=5, label=plain(name))
         if expected is not None:
             label = "Deterministic" if place == len(groups) - 1 else None
             ax.plot(time, expected[:, place], color="black", lw=0.9, ls=DASHED, label=label)
@@ -187,10 +188,6 @@ def _has_rules(run: Run) -> bool:
 def _shares(counts: FloatArray) -> FloatArray:
     totals = counts.sum(axis=-1, keepdims=True)
     return counts / np.where(totals > 0, totals, np.nan)
-
-
-def _short(name: str) -> str:
-    return name if len(name) <= 24 else f"{name[:23]}…"
 
 
 def _check_run(run: Run) -> None:

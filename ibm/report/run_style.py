@@ -1,7 +1,6 @@
 """The axes, bands and legends that the figures of a run and of its risks share."""
 
-from textwrap import shorten
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
@@ -49,16 +48,21 @@ def size_label(name: str) -> str:
     return plain(f"{name[0].upper()}{name[1:]}{unit}")
 
 
+def short(text: str, most: int) -> str:
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
 def count_ticks(axis: "Axis") -> None:
     axis.set_major_formatter(lambda size, _: f"{size:,.7g}" if abs(size) < 1e7 else f"{size:.3g}")
 
 
-def finish(ax: "Axes", title: str, *, columns: int = 2) -> "Axes":
-    """A light grid, the title, and the legend at the top left."""
+def finish(ax: "Axes", title: str, *, columns: int = 2, below: bool = False) -> "Axes":
+    """A light grid, the title, and the legend at the top left or `below`."""
     ax.grid(axis="y", color="#000000", alpha=0.07, lw=0.8)
     ax.set_axisbelow(True)
     if title:
-        ax.set_title(plain(shorten(title, 70, placeholder="…")), loc="left", fontsize="medium", weight="bold")
+        ax.set_title(plain(short(title, 60)), loc="left", fontsize="medium", weight="bold")
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(frameon=False, fontsize="small", loc="upper left", ncols=columns)
+        place: Any = "lower left" if below else "upper left"
+        ax.legend(fontsize="small", loc=place, ncols=columns, edgecolor="none", framealpha=0.85)
     return ax

@@ -1,5 +1,6 @@
 """The conditions of each step: K, the year type, the noise in the rates, catastrophes and harvests."""
 
+import math
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from ...model.capacity import CyclicK, PlannedK, RandomK, TrendK
 from ...model.checks import BoolArray, FloatArray, IntArray, ModelError
 from ...model.draws import YearDraws
 from ...model.model import Model
-from ...model.schedule import active
+from ...model.schedule import Schedule, active
 from .noise import Factor, noise_factors
 
 
@@ -105,6 +106,26 @@ def average_conditions(model: Model, steps: int, replicates: int = 1) -> Conditi
         releases=repeated(schedules(model.releases)),
         year_chances=repeated(year_chances(model, steps)),
     )
+
+
+def kinds_of_step(conditions: Conditions) -> tuple[IntArray, IntArray]:
+    """For one replicate's average conditions: the first step of each kind, and the kind of every step.
+
+    Steps of one kind differ in nothing but K.
+    """
+    assert conditions.year_chances is not None
+    plan = np.hstack([conditions.year_chances, conditions.strikes, conditions.harvests, conditions.releases])
+    seen: dict[bytes, int] = {}
+    kinds = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in plan], dtype=np.int64)
+    return np.unique(kinds, return_index=True)[1], kinds
+
+
+def plan_period(model: Model) -> int:
+    """After how many steps the order of year types and the schedules without an end all repeat."""
+    events: tuple[Any, ...] = (*model.catastrophes, *model.harvest, *model.releases)
+    schedules = [event.when for event in events if isinstance(event.when, Schedule)]
+    order = model.environment and model.environment.order
+    return math.lcm(*(when.every for when in schedules if when.stop is None), len(order) if order else 1)
 
 
 def mean_capacity(model: Model, steps: int) -> FloatArray:

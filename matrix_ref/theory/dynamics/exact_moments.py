@@ -1,19 +1,21 @@
 """The exact mean and covariance of the counts, for models in which individuals do not interact."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, lru_cache, partial
 from html import escape
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ...model.checks import FloatArray
 from ...model.model import Model, ModelLike, as_model
 from ...model.start import Initial, check_steps, start_counts
-from .conditions import average_conditions
+from .conditions import average_conditions, kinds_of_step
 from .limits import NoExactResult, check_finite, check_size, interaction
 from .noise import noise_factors
-from .one_step import YearMoments, keep_multipliers, mixture
+from .one_step import FixedStep, YearMoments, keep_multipliers, mixture
 from .stepping import Stepper
 
 if TYPE_CHECKING:
@@ -91,23 +93,36 @@ def moments_by_step(model: Model, start: FloatArray, steps: int) -> Iterator[tup
         raise NoExactResult("mean and variance", reason)
     if model.noise is not None and model.noise.autocorrelation != 0 and noise_factors(model) is not None:
         raise NoExactResult("mean and variance", "the noise is autocorrelated")
-    years, stepper = YearMoments.of(model), Stepper(model)
-    conditions = average_conditions(model, steps)[0]
+    stepper, conditions = Stepper(model), average_conditions(model, steps)[0]
     assert conditions.year_chances is not None
+    years, noisy = cache(lambda: YearMoments.of(model)), noise_factors(model) is not None
+    firsts, kinds = kinds_of_step(conditions)
+
+    @lru_cache(maxsize=16)
+    def step_of(kind: int) -> tuple[dict[int, Any], FloatArray]:
+        """How each possible year type advances the moments in this kind of step, and what is released."""
+        now = conditions[firsts[kind]]
+        assert now.year_chances is not None
+        keep, possible = keep_multipliers(stepper.thinning, now), np.flatnonzero(now.year_chances).tolist()
+        if noisy or keep.covariance is not None:
+            ways: dict[int, Any] = {year: partial(years()[year].advance, keep=keep) for year in possible}
+        else:
+            ways = {year: FixedStep(model.year_cycles[year], keep) for year in possible}
+        return ways, now.releases @ stepper.released
+
     chain = None if model.environment is None else model.environment.transitions
     overall = start.astype(float), np.zeros((len(start), len(start)))
-    given = dict.fromkeys(range(len(years)), overall)  # the moments given the coming step's year type
+    given: dict[int, tuple[FloatArray, FloatArray]] = {}  # under a chain: given the coming year type
     yield overall
-    for step, chances in enumerate(conditions.year_chances):
-        now, possible = conditions[step], np.flatnonzero(chances).tolist()
-        keep, released = keep_multipliers(stepper.thinning, now), now.releases @ stepper.released
+    for step, kind in enumerate(kinds.tolist()):
+        ways, released = step_of(kind)
+        chances = conditions.year_chances[step, list(ways)]
         with np.errstate(over="ignore", invalid="ignore"):
-            after = [years[year].advance(*given[year], keep) for year in possible]
+            after = [advance(*given.get(year, overall)) for year, advance in ways.items()]
             means, covariances = [mean + released for mean, _ in after], [spread for _, spread in after]
-            overall = mixture(chances[possible], means, covariances)
-            for year in given:
-                arrivals = None if chain is None else chain[year, possible] * chances[possible]
-                remembers = arrivals is not None and arrivals.any()
-                given[year] = mixture(arrivals, means, covariances) if remembers else overall  # type: ignore[arg-type]
-            check_finite(bool(np.isfinite(overall[1].sum())), "The variance", step + 1)
+            overall = mixture(chances, means, covariances)
+            if chain is not None:
+                arrivals = enumerate(chain[:, list(ways)] * chances)
+                given = {year: mixture(came, means, covariances) for year, came in arrivals if came.any()}
+            check_finite(math.isfinite(overall[1].sum()), "The variance", step + 1)
         yield overall

@@ -5,8 +5,8 @@ import numpy as np
 from ...model.checks import FloatArray, IntArray
 from ...model.model import Model, ModelLike, as_model
 from ...model.start import Initial, check_steps, start_counts
-from .conditions import average_conditions
-from .limits import NoExactResult, interaction, randomness
+from .conditions import average_conditions, kinds_of_step, plan_period
+from .limits import NoExactResult, check_size, interaction, randomness
 from .offspring import Legacy
 from .stepping import Stepper
 
@@ -26,29 +26,36 @@ def extinction_from(model: Model, start: FloatArray | IntArray, steps: int) -> F
     """The same for an expanded model, from counts by class."""
     if reason := interaction(model, steps) or randomness(model, steps):
         raise NoExactResult("extinction probability", reason)
+    check_size(steps * len(start), "This extinction curve", "Use fewer steps.")
     conditions, stepper = average_conditions(model, steps)[0], Stepper(model)
     assert conditions.year_chances is not None
-    years = conditions.year_chances.argmax(axis=1)
-    released = conditions.releases @ stepper.released
+    firsts, kinds = kinds_of_step(conditions)
+    released = conditions.releases[firsts] @ stepper.released
+    legacies = [
+        Legacy(model.year_cycles[year], *stepper.thinning.keep_in_events(conditions[step]))
+        for step, year in zip(firsts, conditions.year_chances[firsts].argmax(axis=1), strict=True)
+    ]
+    # Row t holds log chances for census t: that one individual's line is gone, by its stage, and that
+    # the lines of all who are released are. The last step is the innermost function, so time runs back.
+    lines, log_chance = np.full((steps + 1, len(start)), -np.inf), np.zeros(steps + 1)
 
-    def legacy(step: int) -> Legacy:
-        return Legacy(model.year_cycles[years[step]], *stepper.thinning.keep_in_events(conditions[step]))
+    def go_back(through: range, first: int, end: int) -> None:
+        for step in reversed(through):
+            rows, kind = slice(max(first, step + 1), end), kinds[step]
+            if model.releases:
+                log_chance[rows] += _all_lines(lines[rows], released[kind])
+            lines[rows] = legacies[kind].log_generating(lines[rows])
 
-    # Row t: the log chance that one individual's line is gone by census t, by its stage.
-    lines = np.full((steps + 1, len(start)), -np.inf)
-    log_chance = np.zeros(steps + 1)
-    plan = np.column_stack([years, conditions.strikes, conditions.harvests, conditions.releases])
-    if steps and (plan == plan[0]).all():
-        every_step = legacy(0)
-        for step in range(steps):
-            lines[step + 1] = every_step.log_generating(lines[step])
-        log_chance[1:] = np.cumsum(_all_lines(lines[:-1], released[0]))
-    else:
-        # The last step is the innermost function, so go back in time, for all later censuses at once.
-        for step in reversed(range(steps)):
-            later = slice(step + 1, None)
-            log_chance[later] += _all_lines(lines[later], released[step])
-            lines[later] = legacy(step).log_generating(lines[later])
+    # Once the plan repeats, a census is the one a period earlier, taken back through one more period.
+    period = min(plan_period(model), max(steps, 1))
+    settled = int(np.flatnonzero(kinds[period:] != kinds[:-period]).max(initial=-1)) + 1
+    for first in range(settled + 1, steps + 1, period):
+        end = min(first + period, steps + 1)
+        if first > settled + 1:
+            earlier = slice(first - period, end - period)
+            lines[first:end], log_chance[first:end] = lines[earlier], log_chance[earlier]
+        go_back(range(settled, min(settled + period, steps)), first, end)
+    go_back(range(settled), 0, steps + 1)
     return np.exp(log_chance + _all_lines(lines, start))
 
 

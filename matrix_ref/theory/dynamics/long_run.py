@@ -1,6 +1,5 @@
 """The average year of an uncrowded population, once passing events are over."""
 
-import math
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +10,7 @@ from ...model.checks import FloatArray
 from ...model.model import Model
 from ...model.schedule import Schedule
 from ..spectrum import Spectrum
-from .conditions import average_conditions
+from .conditions import average_conditions, kinds_of_step, plan_period
 from .one_step import Multipliers, YearMoments, keep_multipliers
 from .thinning import Thinning
 
@@ -49,8 +48,7 @@ class LongRun:
             catastrophes=catastrophes,
             harvest=harvests,
         )
-        repeats = [event.when.every for event in catastrophes + harvests if event.when is not None]
-        self.period = math.lcm(*repeats, len(years.order) if years and years.order else 1)
+        self.period = plan_period(self.model)
 
     @property
     def notes(self) -> list[str]:
@@ -66,11 +64,10 @@ class LongRun:
         conditions = average_conditions(self.model, min(self.period, _LONGEST_PERIOD))[0]
         chances, thinning = conditions.year_chances, Thinning(self.model)
         assert chances is not None
-        plan = np.column_stack([chances.round(12), conditions.strikes, conditions.harvests])
-        _, steps, counts = np.unique(plan, axis=0, return_index=True, return_counts=True)
+        firsts, kinds = kinds_of_step(conditions)
         return [
-            (count / len(plan), chances[step], keep_multipliers(thinning, conditions[step]))
-            for step, count in zip(steps, counts, strict=True)
+            (share, chances[step], keep_multipliers(thinning, conditions[step]))
+            for step, share in zip(firsts, np.bincount(kinds) / len(kinds), strict=True)
         ]
 
     @cached_property

@@ -39,20 +39,19 @@ def log_generating(law: Offspring, mean: FloatArray | float, log_z: FloatArray) 
 
 def log_thinned(keep: FloatArray | float, log_z: FloatArray) -> FloatArray:
     """ln(1 − keep + keep·z): the generating function of one individual kept with this chance."""
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         return _log_of(1 - keep + keep * np.exp(log_z), keep * np.expm1(log_z))
 
 
 def log_average(log_z: FloatArray, shares: FloatArray) -> FloatArray:
     """ln(z @ shares), for columns of shares that add up to 1. An empty column gives 0."""
-    with np.errstate(over="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         return _log_of(np.exp(log_z) @ shares, np.expm1(log_z) @ shares)
 
 
 def _log_of(value: FloatArray, less_one: FloatArray) -> FloatArray:
     """The logarithm, from whichever of value and value − 1 has its digits."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(less_one > -0.5, np.log1p(less_one), np.log(value))
+    return np.where(less_one > -0.5, np.log1p(less_one), np.log(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,8 +109,8 @@ class Legacy:
         """
         cycle = self.cycle
         moves, young_stages, clone_stages, clones = self._destinations
-        moved = log_average(log_thinned(self.keep_survivors, log_z), moves)
-        newborn = log_thinned(self.keep_newborns, log_z)
+        moved = log_average(log_thinned(self.keep_survivors, log_z) if self._thins else log_z, moves)
+        newborn = log_thinned(self.keep_newborns, log_z) if self._thins else log_z
         young = cycle.young_per_breeder * self.fertility_factor
         born = log_generating(cycle.offspring, young, log_average(newborn, young_stages))
         if clones.any():
@@ -126,6 +125,12 @@ class Legacy:
             (weights * self.keep_survivors) @ self.cycle.U * self.survival_factor,
             newborn @ self.cycle.F * self.birth_factor,
             newborn @ self.cycle.C * self.birth_factor,
+        )
+
+    @cached_property
+    def _thins(self) -> bool:
+        return any(
+            np.ndim(keep) > 1 or np.min(keep) < 1 for keep in (self.keep_survivors, self.keep_newborns)
         )
 
     @cached_property

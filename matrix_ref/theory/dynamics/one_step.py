@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...model.checks import FloatArray
+from ...model.life_cycle import LifeCycle
 from ...model.model import Model
 from .conditions import Conditions
 from .limits import NoExactResult
@@ -102,7 +103,7 @@ class YearMoments:
         noise = self.noise
         means = [self._operators[part] @ (noise.mean[part] * mean) for part in (0, 1)]
         next_mean = keep.mean[0] * means[0] + keep.mean[1] * means[1]
-        result = np.diag(next_mean * demographic)
+        result = np.zeros(covariance.shape)
         for pair in PAIRS:
             one, other = pair
             block = (
@@ -117,9 +118,34 @@ class YearMoments:
                 block += self._young @ (self._young @ np.diag(self._clumps * mean)).T
             block = _scaled(block, means[one], means[other], keep, pair)
             result += block if one == other else block + block.T
-        result = (result + result.T) / 2
-        np.fill_diagonal(result, np.maximum(result.diagonal(), 0))
-        return next_mean, result
+        return next_mean, _tidy(result, next_mean * demographic)
+
+
+class FixedStep:
+    """What `YearMoments.advance` does, but quicker, for a step with no noise and no random catastrophe."""
+
+    def __init__(self, cycle: LifeCycle, keep: Multipliers) -> None:
+        survivors, young = keep.mean[0][:, None] * cycle.U, keep.mean[1][:, None] * cycle.F
+        self._matrix = _fast(survivors + young + keep.mean[1][:, None] * cycle.C)
+        breeding = np.where(cycle.only_survivors_breed & (cycle.survival > 0), cycle.survival, 1)
+        self._shared_fate = 1 / breeding - 1
+        self._pairs = [(_fast(survivors), -1 / breeding)]
+        if clumping(cycle.offspring):
+            self._pairs.append((_fast(young), clumping(cycle.offspring) / breeding))
+
+    def __call__(self, mean: FloatArray, covariance: FloatArray) -> tuple[FloatArray, FloatArray]:
+        next_mean = self._matrix @ mean
+        result = self._matrix @ (self._matrix @ (covariance + np.diag(self._shared_fate * mean))).T
+        for part, pairs in self._pairs:
+            result += (part * (pairs * mean)) @ part.T
+        return next_mean, _tidy(result, next_mean)
+
+
+def _tidy(covariance: FloatArray, diagonal: FloatArray) -> FloatArray:
+    """With this added to the diagonal, and without the asymmetry and negative variances of rounding."""
+    covariance = (covariance + covariance.T) / 2
+    covariance.flat[:: len(diagonal) + 1] = np.maximum(covariance.diagonal() + diagonal, 0)
+    return covariance
 
 
 def mixture(
