@@ -1,6 +1,8 @@
 """Published life cycles to try things on."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,20 +21,31 @@ def names() -> list[str]:
 
 def load(name: str) -> LifeCycle:
     """A built-in life cycle. Its `source` says where the rates were published."""
-    return _EXAMPLES[choice(name, "The example", _EXAMPLES)]()
+    described = description(name)
+    about: dict[str, Any] = {"name": name, "source": _EXAMPLES[name][1]}
+    return replace(described, **about) if isinstance(described, LifeCycle) else described.life_cycle(**about)
 
 
-def _textbook() -> LifeCycle:
-    table = LifeTable(age=[0, 1, 2, 3, 4], survivors=[500, 400, 200, 50, 0], fecundity=[0, 2, 3, 1, 0])
-    return table.life_cycle(name="textbook", source="The worked life table of population ecology courses")
+def description(name: str) -> LifeCycle | LifeTable | StageDurations:
+    """An example in the form that it was published in, for choosing another census or method."""
+    return _EXAMPLES[choice(name, "The example", _EXAMPLES)][0]()
+
+
+def _textbook() -> LifeTable:
+    return LifeTable(age=[0, 1, 2, 3, 4], survivors=[500, 400, 200, 50, 0], fecundity=[0, 2, 3, 1, 0])
 
 
 def _killer_whale() -> LifeCycle:
-    U = [[0, 0, 0, 0], [0.9775, 0.9111, 0, 0], [0, 0.0736, 0.9534, 0], [0, 0, 0.0452, 0.9804]]
+    U: list[list[float]] = [
+        [0, 0, 0, 0],
+        [0.9775, 0.9111, 0, 0],
+        [0, 0.0736, 0.9534, 0],
+        [0, 0, 0.0452, 0.9804],
+    ]
     F = np.zeros((4, 4))
     F[0] = [0, 0.0043, 0.1132, 0]
     stages = ["yearling", "juvenile", "mature", "post-reproductive"]
-    return LifeCycle(U, F, stages=stages, name="killer-whale", source="Brault & Caswell 1993")
+    return LifeCycle(U, F, stages=stages)
 
 
 def _desert_tortoise() -> LifeCycle:
@@ -41,17 +54,11 @@ def _desert_tortoise() -> LifeCycle:
     F = np.zeros((8, 8))
     F[0, 5:] = [1.3, 1.98, 2.57]
     stages = ["yearling", "juvenile 1", "juvenile 2", "immature 1", "immature 2", "subadult"]
-    return LifeCycle(
-        np.diag(stay) + np.diag(advance, k=-1),
-        F,
-        stages=[*stages, "adult 1", "adult 2"],
-        name="desert-tortoise",
-        source="Doak et al. 1994, medium-high fertility",
-    )
+    return LifeCycle(np.diag(stay) + np.diag(advance, k=-1), F, stages=[*stages, "adult 1", "adult 2"])
 
 
 def _teasel() -> LifeCycle:
-    U = [
+    U: list[list[float]] = [
         [0, 0, 0, 0, 0, 0],
         [0.966, 0, 0, 0, 0, 0],
         [0.013, 0.01, 0.125, 0, 0, 0],
@@ -62,30 +69,27 @@ def _teasel() -> LifeCycle:
     F = np.zeros((6, 6))
     F[:, -1] = [322.38, 0, 3.448, 30.17, 0.862, 0]
     stages = ["seed 1", "seed 2", "small rosette", "medium rosette", "large rosette", "flowering"]
-    return LifeCycle(
-        U, F, stages=stages, name="teasel", source="Caswell, Matrix Population Models, example 5.2"
-    )
+    return LifeCycle(U, F, stages=stages)
 
 
 def _beetle() -> LifeCycle:
-    return LifeCycle.from_leslie([1 / 2, 1 / 3], [0, 0, 6], name="beetle", source="Bernardelli 1941")
+    return LifeCycle.from_leslie([1 / 2, 1 / 3], [0, 0, 6])
 
 
-def _loggerhead() -> LifeCycle:
-    table = StageDurations(
+def _loggerhead() -> StageDurations:
+    return StageDurations(
         duration=[1, 7, 8, 6, 1, 1, None],
         survival=[0.6747, 0.7857, 0.6758, 0.7425, 0.8091, 0.8091, 0.8091],
         maternity=[0, 0, 0, 0, 127, 4, 80],
         stages=["egg", "small juvenile", "large juvenile", "subadult", "novice", "remigrant", "mature"],
     )
-    return table.life_cycle(name="loggerhead", source="Crouse et al. 1987, unrolled into ages")
 
 
-_EXAMPLES: dict[str, Callable[[], LifeCycle]] = {
-    "textbook": _textbook,
-    "killer-whale": _killer_whale,
-    "desert-tortoise": _desert_tortoise,
-    "teasel": _teasel,
-    "beetle": _beetle,
-    "loggerhead": _loggerhead,
+_EXAMPLES: dict[str, tuple[Callable[[], LifeCycle | LifeTable | StageDurations], str]] = {
+    "textbook": (_textbook, "The worked life table of ecology courses"),
+    "killer-whale": (_killer_whale, "Brault & Caswell 1993"),
+    "desert-tortoise": (_desert_tortoise, "Doak et al. 1994, medium-high fertility"),
+    "teasel": (_teasel, "Caswell, Matrix Population Models, example 5.2"),
+    "beetle": (_beetle, "Bernardelli 1941"),
+    "loggerhead": (_loggerhead, "Crouse et al. 1987"),
 }

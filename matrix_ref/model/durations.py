@@ -115,8 +115,9 @@ class StageDurations(Description):
         F = np.zeros_like(U)
         # After the births, a mother breeds in the stage that she has just reached.
         F[0] = maternity @ U if census == "post" else maternity * self.survival[0]
-        timing: dict[str, Any] = {"only_survivors_breed": True} if census == "post" else {"newborn_age": 1}
-        return LifeCycle(U, F, **timing | {"stages": names, "step_years": self.step_years} | options)
+        settings: dict[str, Any] = {"only_survivors_breed": True} if census == "post" else {"newborn_age": 1}
+        settings |= {"stages": names, "step_years": self.step_years}
+        return LifeCycle(U, F, **settings | options)
 
     def _ages(
         self, stage: np.ndarray, duration: FloatArray, first_age: int

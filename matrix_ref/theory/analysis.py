@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _NO_SPLIT = "the matrix does not say which entries are births"
-_OLDEST = 10_000
 
 
 class Analysis(LongRun):
@@ -90,7 +89,7 @@ class Analysis(LongRun):
         """The time in which the population grows by the factor R0: ln R0 / ln λ."""
         if self._need("net_reproductive_rate") == 0:
             raise Undefined("R0 is 0: no newborn ever has lasting descendants")
-        if abs(self._need("intrinsic_rate")) < TIE:
+        if abs(self._need("intrinsic_rate")) < 1e-6:
             raise Undefined("at λ = 1 it is 0/0; its limit is the mean age of parents")
         return math.log(self.net_reproductive_rate) / self.intrinsic_rate
 
@@ -98,9 +97,9 @@ class Analysis(LongRun):
     def generation_time_stable(self) -> float:
         """The mean age of parents in the stable population, by their young's value: λ / (v·R·w)."""
         renewal = self._stable_births @ self._spectrum.left
-        if renewal == 0:
-            raise Undefined("births add nothing to long-run growth")
-        return self.growth_rate / renewal
+        if renewal < 1e-12 * self.growth_rate:
+            raise Undefined("births add nothing measurable to long-run growth")
+        return self.growth_rate / float(renewal)
 
     @scalar
     def generation_time_cohort(self) -> float:
@@ -123,13 +122,15 @@ class Analysis(LongRun):
         """The factor by which a stable population still changes once births are scaled by 1/R0."""
         self._need("generation_time_stable")
         stationary = self._cohort.moves + self._cohort.births / self._need("net_reproductive_rate")
-        return Spectrum(stationary).left @ self._spectrum.right
+        return float(Spectrum(stationary).left @ self._spectrum.right)
 
     @per_stage
     def newborn_distribution(self) -> FloatArray:
         """The stages that the stable population's newborns start in: R·w, scaled to add up to 1."""
         newborn = self._cohort.births.any(axis=1)
-        return newborn * 1.0 if newborn.sum() == 1 else self._stable_births / self._stable_births.sum()
+        return (
+            newborn.astype(float) if newborn.sum() == 1 else self._stable_births / self._stable_births.sum()
+        )
 
     @per_entry
     def fundamental_matrix(self) -> FloatArray:
@@ -144,7 +145,7 @@ class Analysis(LongRun):
     @per_stage
     def lifespan_variance(self) -> FloatArray:
         """The variance of that number."""
-        return np.maximum(self._cohort.lifespan_variance, 0)
+        return self._cohort.lifespan_variance
 
     @scalar
     def newborn_life_expectancy(self) -> float:
@@ -181,7 +182,7 @@ class Analysis(LongRun):
 
         It is averaged over the stable distribution, so total reproductive value V has Var V′ = σ²_d·V.
         """
-        return Legacy(self._cycle).variance(self._spectrum.left) @ self._spectrum.right
+        return float(Legacy(self._cycle).variance(self._spectrum.left) @ self._spectrum.right)
 
     @per_stage
     def ultimate_extinction(self) -> FloatArray:
@@ -194,7 +195,8 @@ class Analysis(LongRun):
         if self.table is not None:
             return survivorship_type(self.table.age, self.table.survivorship)
         start = self._newborns(None)
-        steps = max(self._cohort.lifetime(start, 1e-3, _OLDEST), 2)
+        self._need("life_expectancy")
+        steps = max(self._cohort.lifetime(start, 1e-3), 2)
         return survivorship_type(np.arange(steps + 1.0), self._cohort.follow(start, steps).sum(axis=1))
 
     @label
@@ -210,6 +212,8 @@ class Analysis(LongRun):
 
     def _newborns(self, start: str | int | None) -> FloatArray:
         """Where a cohort starts: a chosen stage, else as newborns do, else in the first stage."""
+        if self._cohort.formal:
+            raise Undefined("survival adds up to more than 1, so there is no cohort to follow")
         if start is None and not np.isnan(self.newborn_distribution).any():
             return self.newborn_distribution
         first = (
@@ -228,7 +232,7 @@ class Analysis(LongRun):
         if self.table is not None and start is None and steps is None:
             return cohort_table(self.table, self)
         first = self._newborns(start)
-        steps = self._cohort.lifetime(first, 1e-3, _OLDEST) if steps is None else self._steps(steps)
+        steps = self._cohort.lifetime(first, 1e-3) if steps is None else self._steps(steps)
         age = self._newborn_age if start is None else 0
         return implied_table(self._cohort, first, steps, age, self.life_expectancy)
 
@@ -240,7 +244,7 @@ class Analysis(LongRun):
         It runs to k = `steps`, by default until the chance of a longer life is under 1e-9.
         """
         first = self._newborns(start)
-        steps = self._cohort.lifetime(first, 1e-9, _OLDEST) if steps is None else self._steps(steps)
+        steps = self._cohort.lifetime(first, 1e-9) if steps is None else self._steps(steps)
         dying = np.maximum(1 - self._cohort.survival, 0)
         return np.append(0, self._cohort.follow(first, steps)[:-1] @ dying)
 

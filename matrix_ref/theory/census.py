@@ -114,7 +114,7 @@ class CensusSeries(Description):
                 _first_passage(*estimate, drop, moment)[0],
                 *np.quantile(_first_passage(means, variances, drop, moment), tails),
             ]
-            for moment in times
+            for moment in times.tolist()
         ]
         return pd.DataFrame(rows, columns=["probability", "low", "high"], index=pd.Index(times, name="step"))
 
@@ -141,13 +141,13 @@ class CensusSeries(Description):
 
 
 def _first_passage(mean: FloatArray, variance: FloatArray, drop: float, time: float) -> FloatArray:
-    """The chance that Brownian motion with this drift and variance has fallen by `drop` (inverse Gaussian)."""
+    """The chance that Brownian motion with this drift and variance has fallen by `drop`."""
     from scipy.special import log_ndtr, ndtr
 
     if drop <= 0 or time == 0:
         return np.full(len(mean), float(drop <= 0))
     if variance.max() < 1e-14:  # a straight line, where the formula would overflow
-        return (mean * time <= -drop) * 1.0
+        return (mean * time <= -drop).astype(float)
     spread = np.sqrt(variance * time)
     returned = np.exp(np.minimum(log_ndtr((mean * time - drop) / spread) - 2 * mean * drop / variance, 0))
     return np.minimum(ndtr((-drop - mean * time) / spread) + returned, 1)

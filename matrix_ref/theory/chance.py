@@ -5,13 +5,13 @@ from bisect import bisect_left
 
 import numpy as np
 
-from ..model.checks import ROUNDING, FloatArray, ModelError, is_list, number, whole
+from ..model.checks import FloatArray, ModelError, is_list, number, whole
 from ..model.life_cycle import LifeCycle
 from ..model.model import ModelLike, as_model
 from ..model.shares import largest_remainder, settled_shares
 from ..model.stages import ByStage, by_stage, select
 from ..model.start import MAX_COUNT, MAX_STEPS
-from .cohort import Cohort
+from .cohort import NO_DEATHS, Cohort
 from .dynamics.offspring import Legacy, clumping
 from .spectrum import TIE, Spectrum
 
@@ -32,27 +32,28 @@ def lifetime_offspring_variance(cohort: Cohort, cycle: LifeCycle) -> FloatArray:
 def log_ultimate_extinction(cycle: LifeCycle) -> FloatArray:
     """ln q by stage, where q is the smallest solution of q = f(q) and f the generating function."""
     # Survival within rounding of 1 is 1: over an unlimited time, the difference is everything.
-    legacy = Legacy(cycle, survival_factor=np.where(cycle.survival >= 1 - ROUNDING, 2.0, 1.0))
-    logs, endless = np.full(len(cycle.stages), -np.inf), len(cycle.stages) + 1
-    while np.isinf(logs).sum() < endless:
-        endless, logs = int(np.isinf(logs).sum()), legacy.log_generating(logs)
-
-    # A line can last only by reaching a stage that always leaves someone, or a part that grows.
-    spectrum, lasting = Spectrum(cycle.matrix), np.isinf(logs)
+    legacy = Legacy(cycle, survival_factor=np.where(cycle.survival >= 1 - NO_DEATHS, 2.0, 1.0))
+    logs, lasting = np.full(len(cycle.stages), -np.inf), np.ones(len(cycle.stages), dtype=bool)
+    # A line can last only by reaching stages that always leave someone among them, or a part that grows.
+    while (leaky := lasting & np.isfinite(legacy.log_generating(np.where(lasting, -np.inf, 0)))).any():
+        logs, lasting = legacy.log_generating(logs), lasting & ~leaky
+    spectrum = Spectrum(cycle.matrix)
     for inside, radius in zip(spectrum.components, spectrum.radii, strict=True):
         lasting[inside] |= radius > 1 + TIE
     hopeful = spectrum.reach[lasting].any(axis=0)
+    if not hopeful.any():
+        return np.zeros(len(logs))
     for _ in range(300):
         before = np.where(hopeful, logs, 0)
         logs = np.where(hopeful, legacy.log_generating(_newton_step(legacy, before)), 0)
-        if np.allclose(logs, before, rtol=1e-13, atol=0):
+        if np.allclose(logs, before, rtol=1e-12, atol=0):
             break
     return logs
 
 
 def _newton_step(legacy: Legacy, logs: FloatArray) -> FloatArray:
     """Closer to ln q. The map is convex in logs, so from below Newton's method cannot overshoot."""
-    free = np.flatnonzero(np.isfinite(logs) & (logs < 0))
+    free = np.flatnonzero(np.isfinite(logs) & (logs < -1e-200))
     nudges = 1e-5 * np.eye(len(logs))[free]
     more, less = (legacy.log_generating(logs * (1 + sign * nudges))[:, free] for sign in (1, -1))
     with np.errstate(invalid="ignore"):
@@ -127,7 +128,7 @@ def _founder_shares(cycle: LifeCycle, structure: ByStage | str | None) -> FloatA
     if structure is None:
         shares = settled_shares(cycle.matrix)
     elif isinstance(structure, str):
-        shares = select(structure, cycle.stages, "structure") * 1.0
+        shares = select(structure, cycle.stages, "structure").astype(float)
     elif is_list(structure) or hasattr(structure, "items"):
         shares = by_stage(structure, cycle.stages, "structure")
     else:

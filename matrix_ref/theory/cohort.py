@@ -11,6 +11,8 @@ from .spectrum import Spectrum
 from .undefined import Undefined
 
 NO_BIRTHS = "the life cycle has no births"
+#: A chance of death below this is floating-point error. Published models have real ones of 5e-10.
+NO_DEATHS = 1e-12
 
 
 class Cohort:
@@ -19,17 +21,19 @@ class Cohort:
     def __init__(self, moves: FloatArray, births: FloatArray, stages: Sequence[str]) -> None:
         self.moves, self.births, self.stages = moves, births, stages
         self.survival = moves.sum(axis=0)
+        #: Survival is above 1 somewhere, so the formulas hold but are not about any individuals.
+        self.formal = bool(self.survival.max() > 1 + ROUNDING)
 
     @cached_property
     def _immortal(self) -> str | None:
         """A stage in a group that nobody leaves or dies in."""
-        lasting = self.survival >= 1 - ROUNDING
+        lasting = self.survival >= 1 - NO_DEATHS
         if not lasting.any():
             return None
         # Survival above 1 in a stage can make up for deaths in another, so then every stage counts.
-        inside = np.flatnonzero(lasting | (self.survival.max() > 1 + ROUNDING))
+        inside = np.flatnonzero(lasting | self.formal)
         chain = Spectrum(self.moves[inside[:, None], inside])
-        if chain.radius < 1 - ROUNDING:
+        if chain.radius < 1 - NO_DEATHS:
             return None
         return self.stages[inside[chain.components[chain.dominant[0]][0]]]
 
@@ -41,7 +45,7 @@ class Cohort:
         visits = np.linalg.inv(np.eye(len(self.moves)) - self.moves)
         if self.survival.max() >= 1 - ROUNDING:  # a tie between pivots can leave dust in place of a zero
             visits = np.maximum(visits, 0) * graph.reachable(self.moves)
-        return visits
+        return visits.astype(np.float64, copy=False)
 
     @cached_property
     def net_reproductive_rate(self) -> float:
@@ -56,7 +60,8 @@ class Cohort:
 
     @cached_property
     def lifespan_variance(self) -> FloatArray:
-        return self.spread_of_next(self.life_expectancy) @ self.fundamental
+        variance = self.spread_of_next(self.life_expectancy) @ self.fundamental
+        return variance if self.formal else np.maximum(variance, 0)
 
     @cached_property
     def lifetime_offspring(self) -> FloatArray:
@@ -75,8 +80,9 @@ class Cohort:
             alive[step + 1] = self.moves @ alive[step]
         return alive
 
-    def lifetime(self, start: FloatArray, share: float, most: int) -> int:
-        """The first step, up to `most`, by which those who survived step 1 have dwindled to `share`."""
+    def lifetime(self, start: FloatArray, share: float) -> int:
+        """The first step by which those who survived step 1 have dwindled to `share`, within reason."""
+        most = 10_000 if self._immortal is None else 100 + len(start)
         alive = self.moves @ start
         few = share * alive.sum()
         for step in range(1, most):

@@ -9,10 +9,10 @@ def reachable(matrix: FloatArray | BoolArray) -> BoolArray:
     """Entry (i, j) says whether stage j leads to stage i in any number of steps, zero included."""
     reach = (matrix > 0).astype(np.float32)
     reach.flat[:: len(reach) + 1] = 1
-    before, found = 0, np.count_nonzero(reach)
+    before, found = 0, int(np.count_nonzero(reach))
     while before < found < reach.size:
         reach = np.sign(reach @ reach)
-        before, found = found, np.count_nonzero(reach)
+        before, found = found, int(np.count_nonzero(reach))
     return reach > 0
 
 

@@ -43,11 +43,7 @@ class LongRun:
     @scalar
     def growth_rate_per_year(self) -> float:
         """λ to the power 1/step_years."""
-        with np.errstate(over="ignore"):
-            value = np.float64(self._need("growth_rate")) ** (1 / self.step_years)
-        if np.isinf(value):
-            raise Undefined("it is too large for a floating-point number; see the intrinsic rate per year")
-        return float(value)
+        return self._need("growth_rate") ** (1 / self.step_years)
 
     @scalar
     def intrinsic_rate(self) -> float:

@@ -4,6 +4,8 @@ For any positive x, the ratios (A·x)ᵢ / xᵢ enclose λ (Collatz and Wielandt
 they all agree, so even its smallest entries are right, however badly the matrix is scaled.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..model.checks import FloatArray
@@ -62,7 +64,7 @@ def _iterate(block: FloatArray) -> tuple[float, FloatArray]:
 def _inverse_step(block: FloatArray, shift: float) -> FloatArray | None:
     """(I − A/shift)⁻¹·1, which is positive just when the shift is above λ."""
     try:
-        step = np.linalg.solve(np.eye(len(block)) - block / shift, np.ones(len(block)))
+        step: Any = np.linalg.solve(np.eye(len(block)) - block / shift, np.ones(len(block)))
     except np.linalg.LinAlgError:
         return None
     return step if step.min() > 0.5 and step.max() < 1e300 else None

@@ -43,19 +43,20 @@ def analyze(
     if isinstance(source, Analysis):
         return source
     if isinstance(source, Model):
-        return _of_cycle(source.expanded().life_cycle, notes=_left_out(source))
+        return of_cycle(source.expanded().life_cycle, notes=_left_out(source))
     if isinstance(source, StageDurations):
-        return _of_cycle(source.life_cycle())
+        return of_cycle(source.life_cycle())
     if isinstance(source, LifeCycle):
-        return _of_cycle(source)
+        return of_cycle(source)
     if not source.evenly_spaced:
         return EulerAnalysis(source, "the ages are unevenly spaced")
     if source.fecundity[0] > 0:
         return EulerAnalysis(source, "the table has births at age 0")
-    return _of_cycle(source.life_cycle(), table=source)
+    return of_cycle(source.life_cycle(), table=source)
 
 
-def _of_cycle(cycle: LifeCycle, *, table: LifeTable | None = None, notes: Sequence[str] = ()) -> Analysis:
+def of_cycle(cycle: LifeCycle, *, table: LifeTable | None = None, notes: Sequence[str] = ()) -> Analysis:
+    """The analysis of a life cycle, and of the `table` whose ages are its stages."""
     return Analysis(
         cycle.matrix,
         cycle.stages,

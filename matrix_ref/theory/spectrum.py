@@ -59,10 +59,7 @@ class Spectrum:
         """v, with v·w = 1."""
         inside = self.components[self._leader()]
         vector = self._spread(self.matrix.T, self.reach.T, inside, perron(self.block(inside).T)[1])
-        weight = vector @ self.right
-        if not weight > vector.max() * 1e-300:
-            raise Undefined("reproductive values differ by more than floating-point numbers can hold")
-        return vector / weight
+        return vector / (vector @ self.right)
 
     def _spread(self, matrix: FloatArray, reach: BoolArray, inside: IntArray, part: FloatArray) -> FloatArray:
         """The whole eigenvector: the dominant component's part, and what flows from there."""

@@ -1,6 +1,7 @@
 """An analysis as text, HTML, a table and JSON."""
 
 import math
+from collections.abc import Collection
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -23,7 +24,7 @@ MEANINGS = {
     "generation_time_r0": "Generation time, ln R0 / ln λ",
     "generation_time_stable": "Mean age of parents, stable population",
     "generation_time_cohort": "Mean age of parents, cohort (G)",
-    "newborn_life_expectancy": "Life expectancy, birth step included",
+    "newborn_life_expectancy": "Life expectancy from the first census",
     "damping_ratio": "Damping ratio",
     "convergence_time": "Time to converge 100-fold",
     "momentum": "Momentum",
@@ -98,7 +99,8 @@ def as_frame(facts: "Analysis") -> "pd.DataFrame":
     return pd.DataFrame.from_dict(rows, orient="index", columns=["meaning", "value", "in_years", "reason"])
 
 
-def as_text(facts: "Analysis") -> str:
+def as_text(facts: "Analysis", *, said: Collection[str] = ()) -> str:
+    """One screen, without the notes that have been `said` already."""
     figures, reasons = _figures(facts)
     width = max(len(meaning) for meaning, _ in figures)
     lines = [_headline(facts), *filter(None, [_character(facts)]), ""]
@@ -108,8 +110,8 @@ def as_text(facts: "Analysis") -> str:
     lines.append("")
     for name, *cells in table:
         lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
-    if reasons or facts.notes:
-        lines += ["", *reasons, *facts.notes]
+    if notes := [*reasons, *(note for note in facts.notes if note not in said)]:
+        lines += ["", *notes]
     return "\n".join(map(_printable, lines))
 
 
@@ -170,12 +172,9 @@ def _figures(facts: "Analysis") -> tuple[list[tuple[str, str]], list[str]]:
         else:
             text = f"{0 if abs(value) < 1e-14 and 'intrinsic' in name else value:.7g}"
         rows.append((meaning, text))
-    rows += [(f'Column "{title}"', f"undefined {mark(name)}") for name, title in _COLUMNS.items()
-             if name in reasons and reasons[name] not in marks]  # fmt: skip
-    return rows, [
-        f"[{place}] {reason[0].upper() if reason[0] != 'λ' else 'λ'}{reason[1:]}."
-        for reason, place in marks.items()
-    ]
+    if "stable_distribution" in reasons:
+        rows.append(("Stable distribution", f"undefined {mark('stable_distribution')}"))
+    return rows, [f"[{place}] {reason}" for reason, place in marks.items()]
 
 
 def _stage_rows(facts: "Analysis") -> list[list[str]]:

@@ -9,13 +9,15 @@ from ..model.checks import ModelError, read_only
 
 Value = TypeVar("Value")
 
+_OUT_OF_RANGE = "it is beyond the range of floating-point numbers"
+
 
 class Undefined(ModelError):
     """The model has no such quantity. The message is the reason."""
 
 
 class Quantity(Generic[Value]):
-    """A cached property that is NaN where its function raises `Undefined`.
+    """A cached property that is NaN where its function raises `Undefined`, or overflows.
 
     The owner has `stages`, which gives the shape of the NaN, and a dict `_reasons`.
     """
@@ -33,9 +35,16 @@ class Quantity(Generic[Value]):
             return self
         value: Any
         try:
-            value = self.compute(facts)
-        except Undefined as reason:
-            facts._reasons[self.name] = str(reason)
+            with np.errstate(over="raise", invalid="raise", divide="raise"):
+                value = self.compute(facts)
+            if (
+                self.dimensions is not None
+                and self.name not in facts._reasons
+                and not np.isfinite(value).all()
+            ):
+                raise OverflowError
+        except (Undefined, ArithmeticError) as reason:
+            facts._reasons[self.name] = str(reason) if isinstance(reason, Undefined) else _OUT_OF_RANGE
             if self.dimensions is None:
                 value = None
             else:

@@ -17,19 +17,17 @@ class EulerAnalysis(Analysis):
 
     def __init__(self, table: LifeTable, why: str) -> None:
         size = len(table.classes)
-        note = f"Rates are per year, from Euler's equation. There is no matrix, as {why}."
+        note = "Rates are per year, from Euler's equation."
         super().__init__(np.full((size, size), np.nan), table.classes, table=table, notes=[note])
         self._euler, self._why = Euler(table), why
 
     def _no_matrix(self) -> NoReturn:
-        raise Undefined(f"there is no matrix, as {self._why}")
+        raise Undefined(f"{self._why}, so there is no matrix")
 
-    _spectrum = _cohort = _cycle = property(_no_matrix)  # type: ignore[assignment]
+    _spectrum = _cohort = _cycle = property(_no_matrix)
 
     @scalar
     def growth_rate(self) -> float:
-        if self._euler.rate > 700:
-            raise Undefined("growth per year is too large for a floating-point number")
         return math.exp(self._euler.rate)
 
     @per_stage

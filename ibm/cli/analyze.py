@@ -1,0 +1,143 @@
+"""popibm analyze."""
+
+import json as json_text
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from matrix_ref.files.options import ReadOptions, allow_only, spell
+from matrix_ref.model import LifeTable, ModelError
+
+from . import flags
+from .reading import read_source, reads_source
+from .terminal import printable, say
+
+if TYPE_CHECKING:
+    from matrix_ref.theory import Analysis
+
+_FIGURES = ("life_cycle", "survivorship", "pyramid", "convergence", "elasticities")
+_TABLES = ("analysis.json", "stages.csv", "life_table.csv")
+#: Options that act only through a life cycle.
+_FOR_A_CYCLE = ("census", "offspring", "only_survivors_breed")
+
+
+@reads_source
+def analyze(
+    source: Annotated[
+        str,
+        typer.Argument(
+            metavar="SOURCE",
+            help="An example's name, a file with a life table or matrix, or a scenario file (.toml).",
+            show_default=False,
+        ),
+    ],
+    read_options: ReadOptions,
+    json: flags.Json = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write figures and tables here.", show_default=False)
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files of the same names in DIR. Others stay.")
+    ] = False,
+) -> None:
+    """Show what mathematics expects: growth, structure, generation times and chance."""
+    if out is None and overwrite:
+        raise ModelError("--overwrite is about what is saved. Add --out DIR.")
+    if out is not None:
+        _check_free(out, overwrite)
+    facts, said = _analysis(source, read_options)
+    if json:
+        print(_as_json(facts))
+    else:
+        from matrix_ref.theory.summary import as_text
+
+        print(as_text(facts, said=said))
+    if out is not None:
+        written = f"Wrote to {out}: {', '.join(_write(facts, out))}"
+        (say if json else print)(printable(written))
+
+
+def _analysis(source: str, options: ReadOptions) -> tuple["Analysis", tuple[str, ...]]:
+    """The analysis, and the notes that the user has seen already."""
+    from matrix_ref import theory
+    from matrix_ref.theory.sources import of_cycle
+
+    if source.lower().endswith(".toml"):
+        from ibm.studies.scenario_file import read_scenario
+
+        allow_only(options, (), source, "a scenario file, which has its own [life_cycle] options")
+        scenario = read_scenario(source)
+        say(*scenario.notes)
+        return theory.analyze(scenario.model), scenario.notes
+    reading = read_source(source, options)
+    described = reading.description
+    table = described if isinstance(described, LifeTable) else None
+    if hasattr(described, "columns"):  # a matrix that makes no life cycle
+        facts, unused = theory.analyze(described, step_years=options.step_years), options.given(_FOR_A_CYCLE)
+    elif table is not None and (facts := theory.analyze(table)).life_cycle is None:
+        unused = options.given([*_FOR_A_CYCLE, "step_years"])
+    else:
+        cycle = reading.life_cycle()
+        same_ages = table is not None and (cycle.stages, cycle.step_years) == (facts.stages, facts.step_years)
+        return of_cycle(cycle, table=table if same_ages else None), reading.notes
+    for name in unused:
+        raise ModelError(
+            f"{reading.name} makes no life cycle, so {spell(name)} does not apply. Leave it out."
+        )
+    facts.notes = (*reading.notes, *facts.notes)
+    return facts, reading.notes
+
+
+def _as_json(facts: "Analysis") -> str:
+    lines = [
+        f'  "{key}": {json_text.dumps(value, allow_nan=False)}' for key, value in facts.to_dict().items()
+    ]
+    return "{\n" + ",\n".join(lines) + "\n}"
+
+
+def _check_free(folder: Path, overwrite: bool) -> None:
+    if os.path.lexists(folder) and not folder.is_dir():
+        raise ModelError(f"{folder} is a file, but figures need a folder. Choose another name.")
+    for name in () if overwrite else (*_TABLES, *(f"{figure}.png" for figure in _FIGURES)):
+        if os.path.lexists(folder / name):
+            raise ModelError(f"{folder / name} already exists. Choose another folder, or pass --overwrite.")
+
+
+def _write(facts: "Analysis", folder: Path) -> list[str]:
+    """Write what this model has, and say what it lacks."""
+    from ibm.studies.folders import write_file
+    from ibm.studies.spreadsheets import write_csv
+
+    writers: dict[str, Callable[[Path], object]] = {
+        "analysis.json": lambda path: path.write_text(_as_json(facts) + "\n", encoding="ascii"),
+        "stages.csv": lambda path: write_csv(path, facts.to_frame().reset_index()),
+        "life_table.csv": lambda path: write_csv(path, facts.life_table().reset_index()),
+    }
+    writers |= {f"{figure}.png": partial(_draw, figure, facts) for figure in _FIGURES}
+    written = []
+    for name, writer in writers.items():
+        try:
+            write_file(folder / name, writer, overwrite=True)
+            written.append(name)
+        except ModelError as reason:
+            stale = " The file of that name is from an earlier analysis." * (folder / name).is_file()
+            why = str(reason).split(" figure: ", 1)[-1].rstrip(".")
+            say(f"Skipped {name}: {why}.{stale}")
+    return written
+
+
+def _draw(figure: str, facts: "Analysis", path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    from ibm.report import model_figures
+
+    plt.switch_backend("agg")
+    drawn = getattr(model_figures, figure)(facts).figure
+    try:
+        drawn.savefig(path, format="png", dpi=150)
+    finally:
+        plt.close(drawn)
