@@ -181,6 +181,9 @@ def _shape(grid: Grid, filled: dict[int, list[int]], above: list[int], body: lis
         first = grid.at(row, filled[row][0])
         values = sum(is_value(grid.at(row, column)) for column in filled[row])
         dense = all(len(filled[other]) >= full for other in body[len(body) // 2 - 1 : len(body) // 2 + 2])
+        if len(filled[row]) == 1:
+            year = re.fullmatch(r"(19|20)\d\d", grid.text(row, filled[row][0]))
+            return bool(year) and full > 1 and filled[row][0] <= filled[body[1]][0] and dense
         return (
             kind(first) is Kind.TEXT
             and stage_key(str(first)) not in known
@@ -193,7 +196,7 @@ def _shape(grid: Grid, filled: dict[int, list[int]], above: list[int], body: lis
     while len(body) > 2 and len(notes) < 10 and (is_note(body[0]) or is_note(body[-1])):
         notes.append(body[0] if is_note(body[0]) else body[-1])
         body = [row for row in body if row != notes[-1]]
-    above = sorted([*above, *(row for row in notes if row < body[0])])
+    titles = sorted([*above, *(row for row in notes if row < body[0])])
     columns = sorted({column for row in body for column in filled[row]})
     header = _numbered_header(grid, filled, body, columns)
     body = body[1:] if header is not None else body
@@ -218,7 +221,9 @@ def _shape(grid: Grid, filled: dict[int, list[int]], above: list[int], body: lis
         header = next(covers, None)
     block = _with_idle_columns(_with_numbered_side(Block(grid, body, columns, header, side)), filled)
     texts = [
-        " ".join(grid.text(row, column) for column in filled[row]) for row in above[::-1][:4] if row != header
+        " ".join(grid.text(row, column) for column in filled[row])
+        for row in titles[::-1][:4]
+        if row != header
     ]
     over = [text for text in texts if re.fullmatch(r"(from|to)( \w+){0,3}", words(text))]
     captions = tuple(text for text in texts if text not in over)

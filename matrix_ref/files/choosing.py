@@ -127,9 +127,7 @@ def _letter(block: Block) -> str:
 
 def _combined(found: list[Found], others: Sequence[Block]) -> list[Found]:
     blocks = [one for one in found if isinstance(one, Block)]
-    blocks += [
-        block for block in others if block not in blocks and len(block.rows) > 1 and len(block.columns) > 1
-    ]
+    blocks += [block for block in others if block not in blocks and len(block.rows) * len(block.columns) > 1]
     by_sheet: dict[str, list[Block]] = {}
     for block in blocks:
         by_sheet.setdefault(block.grid.sheet, []).append(block)

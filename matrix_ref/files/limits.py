@@ -15,7 +15,7 @@ STAGES = 1000
 #: Separate tables or blocks of numbers in one sheet.
 BLOCKS = 1000
 #: Vectors, strings and lists in an R file.
-R_OBJECTS = 6_000_000
+R_OBJECTS = 10_000_000
 
 
 def check_bytes(size: int, limit: int, what: str) -> None:

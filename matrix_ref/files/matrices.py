@@ -179,7 +179,7 @@ def _stages(block: Block) -> list[str] | None:
 
 
 def from_whole(
-    matrix: Matrix, name: str, options: ReadOptions, notes: Sequence[str], **about: Any
+    matrix: Matrix, name: str, options: ReadOptions, notes: Sequence[str], /, **about: Any
 ) -> Reading:
     """One matrix, whose births the options or its shape must show."""
     size = len(matrix.entries)
@@ -189,6 +189,10 @@ def from_whole(
         *matrix.notes,
         *notes,
     ]
+    if not np.triu(matrix.entries, k=1).any() and matrix.entries[0, 0] <= 1 and options.births is None:
+        notes.append(
+            f"No later stage has young: if this is only survival, U, give F with {spell('fertility_file')}."
+        )
     births = _births(options.births, stages)
     if births is not None:
         notes.append(
@@ -206,7 +210,7 @@ def from_whole(
 
 
 def from_parts(
-    parts: Mapping[str, Matrix], name: str, options: ReadOptions, notes: Sequence[str], **about: Any
+    parts: Mapping[str, Matrix], name: str, options: ReadOptions, notes: Sequence[str], /, **about: Any
 ) -> Reading:
     """The matrices U and F, and perhaps C."""
     moves = parts["U"]
@@ -214,6 +218,12 @@ def from_parts(
     entries = {letter: _aligned(part, moves, labels) for letter, part in parts.items()}
     entries.setdefault("F", np.zeros_like(moves.entries))
     stages = stage_names(labels, len(moves.entries))
+    births = entries["F"] > 0
+    if births.any() and np.array_equal(entries["U"][births], entries["F"][births]):
+        raise ModelError(
+            f"{moves.span} repeats the births of {parts['F'].span}, so it is the whole matrix and not U. Read it on "
+            f"its own, if need be with {spell('range')}, and say which entries are {spell('births')}."
+        )
     meanings = {"U": "survival", "F": "births", "C": "clones"}
     places: dict[str, list[str]] = {}
     for letter, part in parts.items():

@@ -1,12 +1,15 @@
-"""R's saved objects as plain lists, dictionaries and arrays. Nothing in them is ever run."""
+"""R's saved objects as plain lists, dictionaries and arrays. Nothing in them is ever run.
+
+The rdata package reads the same format, but takes some thirty times as long over these databases and
+puts no limit on its work. The tests compare the two.
+"""
 
 import bz2
-import gc
 import gzip
 import io
 import lzma
 import struct
-import warnings
+import zlib
 from typing import Any
 
 import numpy as np
@@ -15,34 +18,35 @@ from ..model.checks import ModelError
 from . import limits
 
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
+_DAMAGE = (
+    *(OSError, EOFError, zlib.error, lzma.LZMAError),
+    *(struct.error, ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError),
+)
 _INTEGER = struct.Struct(">i")
-_LATIN_1 = 4  # the flag of a string in that encoding
+_MISSING_INTEGER = -(2**31)
+
+# An object starts with a word whose low byte is its type, and whose other bits are flags.
+_SYMBOL, _ENVIRONMENT, _STRING, _REAL, _STRINGS, _LIST, _POINTER, _S4 = 1, 4, 9, 14, 16, 19, 22, 25
+_COMPACT, _NAMESPACE, _NULL, _REFERENCE = 238, 249, 254, 255
+_PAIRS, _WHOLE_NUMBERS, _EMPTY = (2, 3, 5, 6, 17), (10, 13), (241, 242, 250, 251, 252, 253, _NULL)
+_SKIPPED_BYTES = {7: 1, 8: 1, 15: 16, 24: 1}  # built-in functions, complex numbers and raw bytes
+_HAS_ATTRIBUTES, _HAS_TAG, _LATIN_1 = 1 << 9, 1 << 10, 1 << 14
 
 
 def read_r_data(data: bytes, source: str) -> list[Any]:
     """The objects of an RData file, or the one of an RDS file."""
     try:
-        import rdata  # noqa: F401
-    except ImportError:
-        raise ModelError(
-            f'Reading {source} needs the compadre extra: pip install "popibm[compadre]"'
-        ) from None
-    collecting = gc.isenabled()
-    gc.disable()  # millions of small objects, and no cycles among them
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return _objects(_unpacked(data, source), source)
+        data = _unpacked(data, source)
+        workspace = data.startswith((b"RDX2\n", b"RDX3\n"))
+        objects = _Reader(data, 5 if workspace else 0, source).item()
+        return [value for _, value in objects or ()] if workspace else [objects]
     except ModelError:
         raise
-    except Exception:  # damage shows as any error at all, from the unpacking or the parser
+    except _DAMAGE:
         raise ModelError(
-            f"{source} is not an R data file that can be read. If it is a compressed table, unpack it; if it is "
-            "COMPADRE or COMADRE, download it again from compadre-db.org."
+            f"{source} is not an R data file that can be read. If it is a compressed table, unpack it. If it is "
+            "COMPADRE or COMADRE, download it again from compadre-db.org, or save it on its own with save()."
         ) from None
-    finally:
-        if collecting:
-            gc.enable()
 
 
 def _unpacked(data: bytes, source: str) -> bytes:
@@ -55,83 +59,129 @@ def _unpacked(data: bytes, source: str) -> bytes:
     return data
 
 
-def _objects(data: bytes, source: str) -> list[Any]:
-    from rdata.parser import DEFAULT_ALTREP_MAP
-    from rdata.parser._xdr import ParserXDR
+class _Reader:
+    """R's portable binary serialisation, versions 2 and 3.
 
-    too_many = ModelError(
-        f"{source} holds more than {limits.R_OBJECTS:,} R objects, which is the limit. Save the rows that you need on their own."
-    )
+    Named lists and S4 objects become dictionaries, factors their labels, and NA becomes None or NaN.
+    """
 
-    class Parser(ParserXDR):
-        """rdata's parser, with a limit on its work, and quicker at single integers."""
+    def __init__(self, data: bytes, start: int, source: str) -> None:
+        self._data, self._place, self._source = data, start, source
+        self._left = limits.R_OBJECTS
+        self._seen: list[Any] = []
+        if self._bytes(2) != b"X\n":
+            raise ValueError("not the portable binary format")
+        version, _, _ = self._integer(), self._integer(), self._integer()
+        if version == 3:
+            self._bytes(self._integer())  # the name of the native encoding
 
-        left = limits.R_OBJECTS
-
-        def parse_int(self) -> int:
-            return _INTEGER.unpack(self.file.read(4))[0]
-
-        def parse_R_object(self, *arguments: Any, **keywords: Any) -> Any:
-            self.left -= 1
-            if self.left < 0:
-                raise too_many
-            return super().parse_R_object(*arguments, **keywords)
-
-        def _parse_vector_value(self, *arguments: Any, **keywords: Any) -> Any:
-            if self.parse_int() > self.left:
-                raise too_many
-            self.file.seek(-4, io.SEEK_CUR)
-            return super()._parse_vector_value(*arguments, **keywords)
-
-        def expand_altrep_to_object(self, info: Any, state: Any) -> Any:
-            if state.info.type.name == "REAL":  # a sequence such as 1:n, stored as its length
-                self.left -= int(abs(state.value[0]))
-                if self.left < 0:
-                    raise too_many
-            return super().expand_altrep_to_object(info, state)
-
-    workspace = data.startswith((b"RDX2\n", b"RDX3\n"))
-    body = memoryview(data)[5 if workspace else 0 :]
-    if body[:2] != b"X\n":
-        raise ValueError("not R's portable binary format")
-    parsed = Parser(body[2:], expand_altrep=True, altrep_constructor_dict=DEFAULT_ALTREP_MAP).parse_all()
-    objects = _plain(parsed.object)
-    return list(objects.values()) if workspace else [objects]
-
-
-def _plain(node: Any) -> Any:
-    """Named lists and S4 objects become dictionaries, factors their labels, and NA becomes None or NaN."""
-    if node is None:
-        return None
-    kind, value = node.info.type.name, node.value
-    if kind == "REF":
-        return _plain(node.referenced_object) if node.referenced_object.info.type.name == "SYM" else None
-    if kind == "SYM":
-        return _plain(value)
-    if kind == "CHAR":
-        return None if value is None else _text(value, node.info.gp)
-    if kind == "LIST":
-        pairs = {}
-        while node.info.type.name == "LIST":
-            pairs[_plain(node.tag)] = _plain(node.value[0])
-            node = node.value[1]
-        return pairs
-    attributes = _plain(node.attributes) or {}
-    if kind == "S4":
-        return attributes
-    if kind in ("STR", "VEC"):
-        items = [_plain(item) for item in value]
-        return (
-            dict(zip(attributes["names"], items, strict=True))
-            if kind == "VEC" and "names" in attributes
-            else items
-        )
-    if kind in ("REAL", "INT", "LGL"):
-        numbers = np.ma.filled(value.astype(float), np.nan)
+    def item(self, flags: int | None = None) -> Any:
+        flags = self._integer() if flags is None else flags
+        kind = flags & 255
+        if kind == _STRING:
+            length = self._integer()
+            text = None if length == -1 else _text(self._bytes(length), flags)
+            self._attributes(flags)
+            return text
+        if kind == _REFERENCE:
+            return self._seen[(flags >> 8 or self._integer()) - 1]
+        if kind in _EMPTY:
+            return None
+        if kind in _PAIRS:
+            return self._pairs(flags)
+        if kind in (_SYMBOL, _ENVIRONMENT, _NAMESPACE, _POINTER):
+            return self._shared(flags)
+        if kind == _COMPACT:
+            return _with_attributes(self._expanded(self.item(), self.item()), dict(self.item() or ()))
+        if kind == _S4:
+            return self._attributes(flags)
+        value, attributes = self._vector(kind, self._integer()), self._attributes(flags)
         if "levels" in attributes:
-            return [None if np.isnan(code) else attributes["levels"][int(code) - 1] for code in numbers]
-        return numbers.reshape(attributes["dim"].astype(int), order="F") if "dim" in attributes else numbers
-    return None
+            self._spend(len(value))
+        return value if kind == _STRINGS else _with_attributes(value, attributes)
+
+    def _vector(self, kind: int, length: int) -> Any:
+        if kind in (_STRINGS, _LIST):
+            self._spend(length)
+            return [self.item() for _ in range(length)]
+        if kind == _REAL:
+            with np.errstate(invalid="ignore"):  # R's NA is a signalling NaN
+                return np.frombuffer(self._bytes(8 * length), ">f8") + 0.0
+        if kind in _WHOLE_NUMBERS:
+            whole = np.frombuffer(self._bytes(4 * length), ">i4")
+            return np.where(whole == _MISSING_INTEGER, np.nan, whole)
+        self._bytes(_SKIPPED_BYTES[kind] * length)
+        return None
+
+    def _pairs(self, flags: int) -> list[tuple[Any, Any]]:
+        pairs = []
+        while flags & 255 in _PAIRS:
+            self._spend(1)
+            self._attributes(flags)
+            pairs.append((self.item() if flags & _HAS_TAG else None, self.item()))
+            flags = self._integer()
+        self.item(flags)  # what ends the chain, usually NULL
+        return pairs
+
+    def _shared(self, flags: int) -> Any:
+        """An object that later ones may refer to. Only a symbol's name is of any use."""
+        kind, place = flags & 255, len(self._seen)
+        self._spend(1)
+        self._seen.append(None)
+        if kind == _SYMBOL:
+            self._seen[place] = self.item()
+        elif kind == _POINTER:
+            self._vector(_LIST, 2)
+            self._attributes(flags)
+        else:
+            self._integer()
+            self._vector(_LIST, 4 if kind == _ENVIRONMENT else self._integer())
+        return self._seen[place]
+
+    def _expanded(self, about: Any, state: Any) -> Any:
+        """A vector that R stores in short, such as 1:n."""
+        if about[0][1] in ("compact_intseq", "compact_realseq"):
+            length, first, step = state.tolist()
+            self._spend(int(length))
+            return first + step * np.arange(length)
+        inner = state[0][1] if isinstance(state[0], tuple) else state[0]
+        if about[0][1] == "deferred_string":
+            self._spend(len(inner))
+            return [None if np.isnan(number) else f"{number:.15g}" for number in inner]
+        return inner
+
+    def _attributes(self, flags: int) -> dict[str, Any]:
+        return dict(self.item()) if flags & _HAS_ATTRIBUTES else {}
+
+    def _integer(self) -> int:
+        self._place += 4
+        return _INTEGER.unpack_from(self._data, self._place - 4)[0]
+
+    def _bytes(self, length: int) -> bytes:
+        if not 0 <= length <= len(self._data) - self._place:
+            raise EOFError
+        self._place += length
+        return self._data[self._place - length : self._place]
+
+    def _spend(self, objects: int) -> None:
+        self._left -= abs(objects)
+        if self._left < 0:
+            raise ModelError(
+                f"{self._source} holds more than {limits.R_OBJECTS:,} R objects, which is the limit. "
+                "Save the rows that you need on their own."
+            )
+
+
+def _with_attributes(value: Any, attributes: dict[str, Any]) -> Any:
+    if isinstance(value, list) and "names" in attributes:
+        names = attributes["names"]
+        return dict(zip(names, value, strict=True)) if len(set(names)) == len(value) else value
+    if isinstance(value, np.ndarray) and "levels" in attributes:
+        levels = dict(enumerate(attributes["levels"], 1))
+        return [levels.get(code) for code in value.tolist()]
+    if isinstance(value, np.ndarray) and "dim" in attributes:
+        return value.reshape([int(size) for size in attributes["dim"]], order="F")
+    return value
 
 
 def _text(data: bytes, flags: int) -> str:

@@ -37,7 +37,10 @@ def read(source: Any, **options: Any) -> Reading:
     """
     settings = ReadOptions.from_keywords(options)
     reading = _read(source, settings)
-    if settings.given(_MAKING):
+    given = settings.given(_MAKING)
+    if hasattr(reading.description, "columns"):
+        given.pop("step_years", None)  # the analysis of a bare matrix can use it
+    if given:
         reading.life_cycle()  # if there is none, these options would go unused
     return reading
 

@@ -128,7 +128,7 @@ def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
         if tables and _continues(tables[-1], table):
             table = replace(tables[-1], rows=tables.pop().rows + table.rows)
         tables.append(table)
-    return [part for table in tables if len(table.rows) > 1 for part in _groups(table)]
+    return [part for table in tables if len(table.rows) > 1 for part in _groups(_without_remarks(table))]
 
 
 def column_mapping(options: ReadOptions) -> list[tuple[str, str]]:
@@ -164,7 +164,7 @@ def _tables_under(
 ) -> Iterator[tuple[int, Table]]:
     """The tables that have their header in this row, each with the place of its first row of data."""
     top = filled[place] if place >= 0 else -1
-    if top >= 0 and not any(kind(cell) is Kind.TEXT for cell in grid.rows[top]):
+    if top >= 0 and sum(kind(cell) is Kind.TEXT for cell in grid.rows[top]) < 2:
         return
     headers = _texts(grid, top)
     roles = [role(header) if header else "" for header in headers]
@@ -298,6 +298,19 @@ def _data_rows(table: Table, rows: Iterator[int]) -> list[int]:
     return kept
 
 
+def _without_remarks(table: Table) -> Table:
+    """A column of words holds no rate, whatever its header mentions."""
+
+    def is_remarks(column: Column) -> bool:
+        kinds = {kind(table.grid.at(row, column.index)) for row in table.rows}
+        return column.role in _RATES and not column.mapped and kinds - {Kind.EMPTY} == {Kind.TEXT}
+
+    columns = tuple(
+        replace(column, role="other") if is_remarks(column) else column for column in table.columns
+    )
+    return replace(table, columns=columns) if any(column.role in SURVIVAL for column in columns) else table
+
+
 def _adds_up(grid: Grid, above: Sequence[int], row: int, columns: Sequence[Column]) -> bool:
     if len(above) < 2 or len(above) > limits.STAGES:
         return False
@@ -357,6 +370,11 @@ def _groups(table: Table) -> list[Table]:
                 )
                 for name, rows in ((name if chosen else (), rows) for name, rows in parts.items())
             ]
+    # Other numbers may follow the table, after a gap.
+    for place in range(2, len(table.rows)):
+        earlier, before, row = table.rows[place - 2 : place + 1]
+        if row - before > before - earlier and start[row] <= start[before]:
+            return [replace(table, rows=table.rows[:place])]
     return [table]
 
 

@@ -23,8 +23,8 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac-roman", "cp850", "cp932", "gbk", "cp949", "latin-1")
 _TOKEN = re.compile(r'"[^"]*"(?!\S)|\S+')
-# Rules between rows, and the line of column types under a tibble's header.
-_DECORATION = re.compile(r"[\s|:+]*[-=─━_]{3}[-=─━_\s|:+]*|\s*(<[a-z]{3,4}>\s*)+")
+_RULE = re.compile(r"[\s|:+]*+[-=─━_]{3}[-=─━_\s|:+]*+")
+_TIBBLE_TYPES = re.compile(r"\s*+(<[a-z]{3,4}>\s*+)+")
 _GLUED = re.compile(r"[\d.,%]+(?:[\s;|]+[\d.,%]+)+")
 _SAMPLE_LINES, _SAMPLE_LETTERS = 200, 2000
 
@@ -99,7 +99,7 @@ def _without_comments(lines: list[str]) -> list[str]:
     """Comments and rules become empty lines. A comment without numbers stays, as it may be the header."""
     if all(line.startswith(("##", "#>")) for line in lines if line.strip()):
         lines = [line[2:] for line in lines]  # output pasted from knitr
-    kept = []
+    kept: list[str] = []
     for line in lines:
         if (
             line.startswith(("#", "%", "//"))
@@ -108,7 +108,10 @@ def _without_comments(lines: list[str]) -> list[str]:
             line = line.lstrip("#%/")
             if any(kind(word) is Kind.NUMBER for word in re.split(r"[,;\s]+", line[:_SAMPLE_LETTERS])):
                 line = ""
-        kept.append("" if len(line) < _SAMPLE_LETTERS and _DECORATION.fullmatch(line) else line)
+        if _TIBBLE_TYPES.fullmatch(line):
+            kept.insert(-1, "")  # so that the header stands right above its rows
+        else:
+            kept.append("" if _RULE.fullmatch(line) else line)
     return kept
 
 
@@ -184,15 +187,17 @@ def _fixed_width(lines: Sequence[str]) -> list[list[Cell]] | None:
     if len(lines) < 3 or not any("  " in line.strip() for line in lines):
         return None
     rows = [[line[start:end].strip() for start, end in pairwise([*starts, None])] for line in lines]
-    # A lone space that all lines share inside a name, as in "stage 1", does not part columns.
+    # A lone space inside a name, as in "stage 1" or "small adult", does not part columns.
     for column in reversed(range(1, len(starts))):
-        pairs = [(row[column - 1], row[column]) for row in rows if row[column]]
-        named = all(kind(before) is Kind.TEXT for before, _ in pairs)
-        if (
-            named
-            and starts[column] - 2 in used
-            and (len(pairs) == 1 or len({before for before, _ in pairs}) == 1)
-        ):
+        left, right = ([row[place] for row in rows] for place in (column - 1, column))
+        before = [word for word, after in zip(left, right, strict=True) if after]
+        named = all(kind(word) is Kind.TEXT for word in before) and (
+            len(set(before)) == 1 or not any(map(is_value, right))
+        )
+        # R sets a header flush right over its numbers, so its first words can stand over nothing.
+        ends = {line.find(cell, starts[column]) + len(cell) for line, cell in zip(lines, right, strict=True)}
+        overhangs = not any(left[1:]) and all(right) and len(ends) == 1
+        if starts[column] - 2 in used and (named or overhangs):
             for row in rows:
                 row[column - 1 : column + 1] = [f"{row[column - 1]} {row[column]}".strip()]
     cut = [cell for row in rows for cell in row]
