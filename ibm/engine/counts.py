@@ -3,10 +3,10 @@
 from typing import Any
 
 from .jit import inline, kernel
-from .moves import apply_cuts
+from .plan import Plan, call_phase
 from .rates import brood_mean, set_keep, set_rates
 from .samplers import binomial, gamma, poisson
-from .state import DONE, FATES, LITTER, MAX_COUNT, NEGATIVE_BINOMIAL, PAUSED, TOO_MANY, Plan, Table
+from .state import APPLY_CUTS, DONE, FATES, LITTER, MAX_COUNT, NEGATIVE_BINOMIAL, PAUSED, TOO_MANY, Table
 from .streams import new_stream, split
 
 #: A kernel returns after about this many edges, for progress bars and Ctrl-C.
@@ -15,8 +15,8 @@ BUDGET = 500_000
 
 @kernel
 def advance_counts(plan: Plan) -> int:
-    """Go on with a batch of replicates from where `plan.clock` stands, and return the reason for stopping."""
-    settings, now, edges, tally = plan.settings[0], plan.clock[0], plan.edges, plan.tally[0]
+    """Go on with a batch of replicates from where `plan.now` stands, and return the reason for stopping."""
+    settings, now, edges, tally = plan.settings, plan.now, plan.edges, plan.tally[0]
     replicates, steps = plan.counts.shape[0], plan.counts.shape[1] - 1
     refilled = settings.first_release_edge < len(edges)
     work, afresh, now.parts = 0, True, 1
@@ -33,8 +33,8 @@ def advance_counts(plan: Plan) -> int:
             _set_odds(plan)
         if not _draw_totals(plan, new_stream(split(now.key, FATES))):
             return TOO_MANY
-        if len(plan.cut_stages) or plan.schedule.size:
-            apply_cuts(plan, None)
+        if plan.phases[APPLY_CUTS]:
+            call_phase(plan.phases[APPLY_CUTS], plan, 0)
         sizes, now.living = plan.counts[now.replicate, now.step + 1], 0
         for edge in range(len(edges)):
             sizes[edges[edge].target] += tally[edge]
@@ -77,7 +77,7 @@ def _scatter(stream: Any, size: int, begin: int, end: int, edges: Table, tally: 
 @inline
 def _draw_totals(plan: Plan, stream: Any) -> bool:
     """How many take each edge. False if the newborns would be too many to count exactly."""
-    settings, now, edges, tally = plan.settings[0], plan.clock[0], plan.edges, plan.tally[0]
+    settings, now, edges, tally = plan.settings, plan.now, plan.edges, plan.tally[0]
     for nursery in plan.nurseries:
         nursery.conceived, nursery.intensity = 0, 0.0
     for source in range(len(plan.stages)):
@@ -89,12 +89,14 @@ def _draw_totals(plan: Plan, stream: Any) -> bool:
             brood, mean = plan.broods[index], brood_mean(plan, stage, index)
             nursery = plan.nurseries[brood.nursery]
             if brood.law == LITTER:
-                if breeders * plan.litters[0, -1] + nursery.conceived > 64 * MAX_COUNT:
+                if breeders * plan.litter_sizes[0, -1] + nursery.conceived > 64 * MAX_COUNT:
                     return False
-                young = _all_litters(stream, binomial(stream, breeders, settings.breeding), plan.litters)
+                young = _all_litters(stream, binomial(stream, breeders, settings.breeding), plan.litter_sizes)
                 nursery.conceived += binomial(stream, young, mean / settings.litter_mean)
             elif brood.law == NEGATIVE_BINOMIAL:  # Poisson around a gamma mean, and gammas add up
-                nursery.intensity += gamma(stream, breeders * settings.dispersion) * mean / settings.dispersion
+                nursery.intensity += (
+                    gamma(stream, breeders * settings.dispersion) * mean / settings.dispersion
+                )
             else:
                 nursery.intensity += breeders * mean
     expected = 0.0

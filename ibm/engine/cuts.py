@@ -42,7 +42,9 @@ def choose(stream: Any, edges: Table, wanted: int) -> None:
 
 
 @routine
-def cut(stream: Any, edges: Table, tally: Table, stages: Table, quota: int, ceiling: float, out: Table) -> None:
+def cut(
+    stream: Any, edges: Table, tally: Table, stages: Table, quota: int, ceiling: float, out: Table
+) -> None:
     """Choose a quota, or the excess over a ceiling, among those bound for `stages`; `out` counts them."""
     total = 0
     for index in range(len(edges)):

@@ -8,10 +8,10 @@ One draw settles survival, the next stage and thinning together. Its range is la
 
 from typing import Any
 
-from .jit import inline, routine
-from .lanes import LANES, both, count, first, same, store, where, without
-from .litters import draw_litter, look_up, tabulate
-from .rates import brood_mean, set_keep, set_rates
+from .jit import inline
+from .lanes import LANES, both, count, either, first, store, where, without
+from .litters import draw_litter, look_up
+from .plan import Plan, call_phase, phase
 from .samplers import count_below
 from .state import (
     CATASTROPHE,
@@ -19,50 +19,14 @@ from .state import (
     CROWDING,
     FATES,
     HARVEST,
+    ID_BITS,
     MAX_COUNT,
     NATURAL,
     NURSERIES,
+    OTHER_BROODS,
     YOUNG,
-    Herd,
-    Plan,
-    Table,
 )
-from .streams import ONE, companions, draw_at, draws_at, new_stream, split, threshold
-
-
-@inline
-def set_thresholds(plan: Plan, afresh: bool, among_survivors: bool) -> None:
-    """Turn this step's chances into thresholds: for all, or for those whom a rule lets survive."""
-    settings, stages, edges = plan.settings[0], plan.stages, plan.edges
-    afresh = afresh or plan.year.size > 0 or plan.noise.size > 0
-    if afresh:
-        set_rates(plan)
-        for stage in stages:
-            for index in range(stage.first_brood, stage.end_brood):
-                brood, mean = plan.broods[index], brood_mean(plan, stage, index)
-                if not brood.clonal:
-                    stage.fertility = mean
-                if mean != brood.mean:
-                    brood.mean = mean
-                    tabulate(brood, settings, plan.litters)
-    scarcity, crowding = set_keep(plan)
-    for stage in stages:
-        survival = 1.0 if among_survivors else stage.survival
-        kept = spared = 0.0
-        for index in range(stage.first_edge, stage.end_edge):
-            edge = edges[index]
-            kept += edge.share * stages[edge.target].keep_survivor
-            spared += edge.share * stages[edge.target].spared
-            edge.below = threshold(survival * kept)
-        stage.harvest_below = threshold(survival * scarcity * crowding * spared)
-        stage.catastrophe_below = threshold(survival * scarcity * crowding)
-        stage.crowding_below = threshold(survival * scarcity)
-        stage.breeds_below = threshold(survival) if settings.only_survivors_breed else ONE
-    for nursery in plan.nurseries:
-        kept = 0.0
-        for index in range(nursery.first_edge, nursery.end_edge):
-            kept += edges[index].share * stages[edges[index].target].keep_newborn
-            edges[index].below = threshold(kept)
+from .streams import ONE, companions, draw_at, draws_at, new_stream, skip, split
 
 
 @inline
@@ -75,72 +39,102 @@ def stretch(size: int, part: int, parts: int) -> tuple[int, int]:
 
 
 @inline
-def draw_fates(plan: Plan, herd: Herd, detail: Any, part: int, parts: int) -> None:
-    """Write each individual's fate, and tally the edges taken and the young conceived."""
-    now, edges, tally = plan.clock[0], plan.edges, plan.tally[part]
-    sizes, starts = plan.counts[now.replicate, now.step], herd.starts[now.step & 1]
-    key, clone_key = split(now.key, FATES), split(now.key, CLONES)
-    for index in range(len(tally)):
-        tally[index] = 0
-    for source in range(len(plan.stages)):
-        stage = plan.stages[source]
+def draw_key(now: Any, purpose: int, stage: int) -> int:
+    """The key of a stage's draws for one purpose. An individual's draw goes by its place in the stage."""
+    return skip(split(now.key, purpose), stage << ID_BITS)
+
+
+@inline
+def _draw_fates(plan: Plan, part: int, detailed: Any) -> bool:
+    """Write each individual's fate, and tally the edges taken and the young conceived.
+
+    `detailed` is None, or else causes of death and each mother's litters are kept too.
+    """
+    now, stages, edges, broods, fates = plan.now, plan.stages, plan.edges, plan.broods, plan.fates
+    sizes, starts, tally = plan.counts[now.replicate, now.step], plan.starts[now.step & 1], plan.tally[part]
+    conceived, parts, fate_key = tally[len(edges) :], now.parts, split(now.key, FATES)
+    tally[:] = 0
+    for source in range(len(stages)):
+        stage, start, key = stages[source], starts[source], skip(fate_key, source << ID_BITS)
         begin, end = stretch(sizes[source], part, parts)
-        begin, end = starts[source] + begin, starts[source] + end
-        untabled = False
+        # The first edge and the first brood are all that most stages have, so their numbers stay at hand.
+        first_edge, end_edge, breeds_below = stage.first_edge, stage.end_edge, stage.breeds_below
+        below, target, more_than = stage.first_below, stage.first_target, broods[stage.tabled_brood].more_than
+        breeding, moved, born = stage.has_table, 0, 0
         for at in range(begin, end, LANES):
             draws = where(first(end - at), draws_at(key, at), ONE)
-            fates = same(NATURAL)
-            if detail is not None:
-                fates = where(draws < stage.crowding_below, CROWDING, fates)
-                fates = where(draws < stage.catastrophe_below, CATASTROPHE, fates)
-                fates = where(draws < stage.harvest_below, HARVEST, fates)
-            undecided = first(LANES)
-            for index in range(stage.first_edge, stage.end_edge):
-                taking = both(undecided, draws < edges[index].below)
-                undecided = without(undecided, taking)
-                fates = where(taking, edges[index].target, fates)
+            taken = draws < below
+            fate = where(taken, target, NATURAL if detailed is None else _causes(stage, draws))
+            moved += count(taken)
+            for index in range(first_edge + 1, end_edge):
+                taking = without(draws < edges[index].below, taken)
+                taken, fate = either(taken, taking), where(taking, edges[index].target, fate)
                 tally[index] += count(taking)
-            store(herd.fates, at, fates)
-            for index in range(stage.first_brood, stage.end_brood):
-                brood = plan.broods[index]
-                if not brood.tabled:
-                    untabled = True
-                    continue
-                luck = draws_at(clone_key, at) if brood.clonal else companions(draws)
-                young, total = look_up(where(draws < stage.breeds_below, luck, ONE), brood.more_than)
-                tally[len(edges) + brood.nursery] += total
-                if detail is not None and detail.litters.size:
-                    store(detail.litters[int(brood.clonal)], at, young)
-        if untabled:
-            for index in range(stage.first_brood, stage.end_brood):
-                brood, place = plan.broods[index], len(edges) + plan.broods[index].nursery
-                if not brood.tabled:
-                    total = _large_litters(now.key, begin, end, stage, brood, plan.settings[0], plan.litters, detail)
-                    tally[place] = min(tally[place] + total, MAX_COUNT)
+            store(fates, start + at, fate)
+            if breeding:
+                young, total = look_up(companions(draws), draws < breeds_below, more_than)
+                born += total
+                if detailed is not None:
+                    store(plan.litters[0], start + at, young)
+        tally[first_edge] += moved
+        conceived[broods[stage.tabled_brood].nursery] += born
+    return not now.other_broods or call_phase(plan.phases[OTHER_BROODS], plan, part) != 0
 
 
-@routine
-def _large_litters(
-    step_key: int, begin: int, end: int, stage: Any, brood: Any, settings: Any, sizes: Table, detail: Any
-) -> int:
-    """Litters too large or too varied for a table, one mother at a time."""
-    fate_key, key = split(step_key, FATES), split(step_key, CLONES if brood.clonal else YOUNG)
-    total = 0
-    for at in range(begin, end):
-        young = 0
-        if draw_at(fate_key, at) < stage.breeds_below:
-            young = draw_litter(new_stream(split(key, at)), brood.law, brood.mean, settings, sizes)
-        if detail is not None and detail.litters.size:
-            detail.litters[int(brood.clonal), at] = young
-        total = min(total + young, MAX_COUNT)
-    return total
+@inline
+def _causes(stage: Any, draws: Any) -> Any:
+    """What these draws die of, if they take no edge."""
+    cause = where(draws < stage.crowding_below, CROWDING, NATURAL)
+    cause = where(draws < stage.catastrophe_below, CATASTROPHE, cause)
+    return where(draws < stage.harvest_below, HARVEST, cause)
+
+
+@phase
+def draw_fates(plan: Plan, part: int) -> bool:
+    return _draw_fates(plan, part, None)
+
+
+@phase
+def draw_detailed_fates(plan: Plan, part: int) -> bool:
+    return _draw_fates(plan, part, True)
+
+
+@phase
+def draw_other_broods(plan: Plan, part: int) -> bool:
+    """Clones, and litters too large or too varied for a table."""
+    now, conceived, keeping = plan.now, plan.tally[part][len(plan.edges) :], plan.litters.size > 0
+    for source in range(len(plan.stages)):
+        stage, start = plan.stages[source], plan.starts[now.step & 1, source]
+        begin, end = stretch(plan.counts[now.replicate, now.step, source], part, now.parts)
+        for brood in plan.broods[stage.first_brood + stage.has_table : stage.end_brood]:
+            fate_key, key = (
+                draw_key(now, FATES, source),
+                draw_key(now, CLONES if brood.clonal else YOUNG, source),
+            )
+            born = conceived[brood.nursery]
+            for at in range(begin, end, LANES if brood.tabled else 1):
+                if brood.tabled:
+                    breeding = both(first(end - at), draws_at(fate_key, at) < stage.breeds_below)
+                    litters, young = look_up(draws_at(key, at), breeding, brood.more_than)
+                    if keeping:
+                        store(plan.litters[int(brood.clonal)], start + at, litters)
+                else:
+                    young = 0
+                    if draw_at(fate_key, at) < stage.breeds_below:
+                        stream = new_stream(split(key, at))
+                        young = draw_litter(stream, brood.law, brood.mean, plan.settings, plan.litter_sizes)
+                    if keeping:
+                        plan.litters[int(brood.clonal), start + at] = young
+                born = min(born + young, MAX_COUNT)
+            conceived[brood.nursery] = born
+    return True
 
 
 @inline
 def place_newborns(plan: Plan, index: int) -> None:
     """Each newborn of a nursery draws its stage, or is thinned."""
     nursery, edges = plan.nurseries[index], plan.edges
-    key, born = split(plan.clock[0].key, NURSERIES + index), nursery.conceived
+    key, born = split(plan.now.key, NURSERIES + index), nursery.conceived
     earlier = 0
     for edge in range(nursery.first_edge, nursery.end_edge):
         limit = edges[edge].below

@@ -1,29 +1,36 @@
 """The individual engine: the order of events in a step."""
 
-from typing import Any
-
-from .detail import has_room, log_census, log_deaths, note_founders, trace_arrivals
-from .fates import draw_fates, place_newborns, set_thresholds
+from .fates import place_newborns
 from .jit import inline, kernel
-from .moves import apply_cuts, fill, lay_out, move_rows, padded, row_of
-from .rules import draw_by_rules, update_traits
+from .lanes import LANES
+from .moves import fill, lay_out, padded, row_of
+from .plan import Plan, call_phase
 from .state import (
-    BAD_RULE,
+    APPLY_CUTS,
+    BIRTHS,
     CLOSE,
+    DEATHS,
     DONE,
     DRAW,
+    DRAW_FATES,
     DRAW_IN_PARTS,
-    FERTILITY_RULE,
+    ENDED,
+    FAILED,
     FOUND,
+    FOUNDED,
     ID_MASK,
+    KEEP_RECORDS,
+    LISTED,
     MOVE_IN_PARTS,
+    MOVE_ROWS,
+    MOVED,
+    NEEDS_OTHER_BROODS,
     NEEDS_ROOM,
+    OTHER_BROODS,
     PAUSED,
+    SET_THRESHOLDS,
     SETTLE,
-    SURVIVAL_RULE,
     TOO_MANY,
-    Herd,
-    Plan,
 )
 from .streams import split
 
@@ -35,104 +42,94 @@ SHARED_FROM = 150_000
 MAX_CONCEIVED = 2**32 - 1
 
 
-@kernel
-def advance(plan: Plan, herd: Herd, detail: Any) -> int:
-    """Go on with a batch of replicates from where `plan.clock` stands, and return the reason for stopping.
+@inline
+def _do(plan: Plan, phase: int, argument: int) -> bool:
+    """Run a phase, if this run has it. False if it fails."""
+    return plan.phases[phase] == 0 or call_phase(plan.phases[phase], plan, argument) != 0
 
-    `detail` is a `Detail`, or None for the smaller kernel that only counts.
-    """
-    settings, now = plan.settings[0], plan.clock[0]
+
+@kernel
+def do_part(plan: Plan, phase: int, part: int) -> bool:
+    """One thread's share of a phase that `advance` handed out. The results are those of a single thread."""
+    return _do(plan, phase, part)
+
+
+@kernel
+def advance(plan: Plan) -> int:
+    """Go on with a batch of replicates from where `plan.now` stands, and return the reason for stopping."""
+    settings, now = plan.settings, plan.now
     replicates, steps = plan.counts.shape[0], plan.counts.shape[1] - 1
     refilled = settings.first_release_edge < len(plan.edges)
-    survival_rule = ruled = False
-    if detail is not None:
-        survival_rule = detail.rules[SURVIVAL_RULE] != 0
-        ruled = survival_rule or detail.rules[FERTILITY_RULE] != 0
     work, afresh = 0, True
     while now.replicate < replicates:
         if work > BUDGET:
             return PAUSED
-        if now.phase == FOUND and not _found(plan, herd, detail):
-            return NEEDS_ROOM
-        if now.phase == DRAW:
+        if now.next == FOUND:
+            if not _found(plan):
+                return NEEDS_ROOM
+            _do(plan, KEEP_RECORDS, FOUNDED)
+            now.next, work = DRAW, work + now.living + 50
+        if now.next == DRAW:
             if now.step == steps or (now.living == 0 and not refilled):
-                if detail is not None:
-                    log_deaths(plan, herd, detail, True)
-                now.replicate, now.step, now.phase = now.replicate + 1, 0, FOUND
+                _do(plan, KEEP_RECORDS, ENDED)
+                now.replicate, now.step, now.next = now.replicate + 1, 0, FOUND
                 continue
             now.key = split(split(settings.key, now.first_replicate + now.replicate), now.step)
             if afresh or settings.varies:
-                set_thresholds(plan, afresh, survival_rule)
-            now.phase, afresh = SETTLE, False
+                _do(plan, SET_THRESHOLDS, int(afresh))
+            if now.other_broods and not plan.phases[OTHER_BROODS]:
+                return NEEDS_OTHER_BROODS
+            now.next, afresh = SETTLE, False
             now.parts = len(plan.tally) if now.living >= SHARED_FROM else 1
             if now.parts > 1:
                 return DRAW_IN_PARTS
-            if not ruled:
-                draw_fates(plan, herd, detail, 0, 1)
-            elif detail is not None and not draw_by_rules(plan, herd, detail):
-                return BAD_RULE
-        if now.phase == SETTLE:
-            if not _settle(plan, herd):
+            if not _do(plan, DRAW_FATES, 0):
+                return FAILED
+        if now.next == SETTLE:
+            if not _settle(plan):
                 return TOO_MANY
-            if not _fits(plan, herd, detail):
-                now.phase = DRAW  # the same draws come again
+            if not _fits(plan, now.step + 1):
+                now.next = DRAW  # the same draws come again
                 return NEEDS_ROOM
-            now.phase = CLOSE
+            now.next = CLOSE
             if now.parts > 1:
                 return MOVE_IN_PARTS
-            move_rows(plan, herd, detail, 0, 1)
-        if detail is not None:
-            log_deaths(plan, herd, detail, False)
-            if not (trace_arrivals(plan, herd, detail) and update_traits(plan, herd, detail)):
-                return BAD_RULE
+            _do(plan, MOVE_ROWS, 0)
+        if not _do(plan, KEEP_RECORDS, MOVED):
+            return FAILED
         work += now.living + now.conceived + len(plan.edges) + 50
-        now.step, now.phase = now.step + 1, DRAW
+        now.step, now.next = now.step + 1, DRAW
         now.living, now.next_id = now.next_living, now.next_id + now.arrivals
-        if detail is not None:
-            log_census(plan, herd, detail)
     return DONE
 
 
-@kernel
-def do_part(plan: Plan, herd: Herd, detail: Any, task: int, part: int) -> None:
-    """One thread's share of what `advance` asked for. The results are those of a single thread."""
-    if task == DRAW_IN_PARTS:
-        draw_fates(plan, herd, detail, part, plan.clock[0].parts)
-    else:
-        move_rows(plan, herd, detail, part, plan.clock[0].parts)
-
-
 @inline
-def _found(plan: Plan, herd: Herd, detail: Any) -> bool:
+def _found(plan: Plan) -> bool:
     """Write the founders' rows, if there is room."""
-    now, sizes = plan.clock[0], plan.counts[plan.clock[0].replicate, 0]
+    now, sizes = plan.now, plan.counts[plan.now.replicate, 0]
     now.rows = now.living = now.conceived = 0
     for stage in range(len(sizes)):
-        herd.starts[0, stage] = now.rows
+        plan.starts[0, stage] = now.rows
         now.rows, now.living = now.rows + padded(sizes[stage]), now.living + sizes[stage]
     now.arrivals = now.next_living = now.next_id = now.living
-    if not _fits(plan, herd, detail):
+    if not _fits(plan, 0):
         return False
-    rows, earlier = herd.rows[0], 0
+    rows, earlier = plan.rows[0], 0
     for stage in range(len(sizes)):
-        start = herd.starts[0, stage]
-        if len(herd.founders):
+        start = plan.starts[0, stage]
+        if len(plan.founders):
             for place in range(sizes[stage]):
-                rows[start + place] = herd.founders[earlier + place]
+                rows[start + place] = plan.founders[earlier + place]
         else:
             fill(rows, start, row_of(earlier, plan.stages[stage].age, 0), sizes[stage])
         earlier += sizes[stage]
-    now.phase = DRAW
-    if detail is not None:
-        note_founders(plan, herd, detail)
-        log_census(plan, herd, detail)
     return True
 
 
 @inline
-def _settle(plan: Plan, herd: Herd) -> bool:
+def _settle(plan: Plan) -> bool:
     """From the tallies to the next census. False if it is over a limit."""
-    settings, now = plan.settings[0], plan.clock[0]
+    now = plan.now
     now.conceived = 0
     for index in range(len(plan.nurseries)):
         nursery = plan.nurseries[index]
@@ -143,16 +140,21 @@ def _settle(plan: Plan, herd: Herd) -> bool:
         if now.conceived > MAX_CONCEIVED:
             return False
         place_newborns(plan, index)
-    if len(plan.cut_stages) or plan.schedule.size:
-        apply_cuts(plan, herd)
-    lay_out(plan, herd, now.parts)
-    return now.next_living <= settings.limit and now.next_id + now.arrivals < ID_MASK
+    _do(plan, APPLY_CUTS, 0)
+    lay_out(plan, now.parts)
+    return now.next_living <= plan.settings.limit and now.next_id + now.arrivals < ID_MASK
 
 
 @inline
-def _fits(plan: Plan, herd: Herd, detail: Any) -> bool:
-    now = plan.clock[0]
-    fits = now.rows <= len(herd.rows[0 if now.phase == FOUND else ~now.step & 1])
-    if detail is not None:
-        fits = fits and has_room(now, detail)
+def _fits(plan: Plan, census: int) -> bool:
+    """Whether the rows and the logs can take a census. Everyone with an id will need a death entry."""
+    now = plan.now
+    fits = now.rows <= len(plan.rows[census & 1]) > 0
+    if plan.phases[KEEP_RECORDS]:
+        fits &= plan.litters.size == 0 or now.conceived + LANES <= len(plan.mothers)
+        if plan.marks.size:
+            fits &= plan.filled[BIRTHS] + now.arrivals <= len(plan.births)
+            fits &= plan.filled[DEATHS] + now.living + now.arrivals <= len(plan.deaths)
+        if plan.list_at[census]:
+            fits &= plan.filled[LISTED] + now.next_living * (1 + len(plan.first_traits)) <= len(plan.listed)
     return fits

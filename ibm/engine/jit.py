@@ -15,23 +15,32 @@ _SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.gl
 DIGEST = hashlib.sha256(_SOURCE + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()[:12]
 
 # Nothing is allocated, so reference counting is off. It would cost more than a small population's step.
-_OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}
+_INTERNAL = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def cached(function: Any, compiler: Callable[[bool], Any]) -> Any:
+    """Apply `compiler(cache)`, with a cache on disk unless no folder is writable."""
+    function.__qualname__ = f"{function.__name__}_{DIGEST}"
+    try:
+        return compiler(True)(function)
+    except RuntimeError as error:
+        if "cannot cache" not in str(error):
+            raise
+        return compiler(False)(function)
 
 
 def kernel(function: Function) -> Function:
-    """An entry point: called from Python, cached on disk, and run without the GIL."""
-    function.__qualname__ += f"_{DIGEST}"
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder is writable, so every process compiles for itself
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    """An entry point: called from Python, cached, and run without the GIL."""
+    options = {**OPTIONS, "nogil": True, "no_cfunc_wrapper": True}
+    return cast(Function, cached(function, lambda cache: numba.njit(cache=cache, **options)))
 
 
 def routine(function: Function) -> Function:
     """A function that only compiled code can call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INTERNAL)(function))
 
 
 def inline(function: Function) -> Function:
     """A routine that is merged into its caller, because a call would cost as much as its work."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_INTERNAL)(function))

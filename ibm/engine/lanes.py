@@ -151,6 +151,11 @@ def both(builder: Any, one: Any, other: Any) -> Any:
 
 
 @primitive(Mask)
+def either(builder: Any, one: Any, other: Any) -> Any:
+    return builder.or_(one, other)
+
+
+@primitive(Mask)
 def without(builder: Any, one: Any, other: Any) -> Any:
     return builder.and_(one, builder.not_(other))
 
@@ -192,7 +197,13 @@ def append(builder: Any, array: Memory, at: Any, values: Any, chosen: Any) -> An
         packed = _call(builder, name, VECTOR, values, chosen, VECTOR(ir.Undefined))
         target = array.address(at, total, VECTOR)
         _call(
-            builder, "llvm.masked.store.v8i64.p0", ir.VoidType(), packed, target, _I32(1), _first(builder, total)
+            builder,
+            "llvm.masked.store.v8i64.p0",
+            ir.VoidType(),
+            packed,
+            target,
+            _I32(1),
+            _first(builder, total),
         )
     else:
         # Elsewhere LLVM's compress loses to scalar code. Lanes not chosen go to a bin, without a branch.

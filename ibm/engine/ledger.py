@@ -41,13 +41,18 @@ def fill_ledger(
                 mother, stage = births[row] & ID_MASK, births[row] >> ID_BITS
                 out.id[row], out.first_stage[row], out.born[row] = identity, stage, census if census else -1
                 if mother == NOBODY:
-                    out.mother[row], out.age[row] = -1, stage_ages[stage] if census else founder_ages[identity]
+                    out.mother[row], out.age[row] = (
+                        -1,
+                        stage_ages[stage] if census else founder_ages[identity],
+                    )
                 else:
                     out.mother[row], out.age[row] = mother, newborn_age
                     out.offspring[start + mother] += 1
             leaving = totals[replicate, census]
             if census < steps:
-                leaving += marks[replicate, census + 1] - marks[replicate, census] - totals[replicate, census + 1]
+                leaving += (
+                    marks[replicate, census + 1] - marks[replicate, census] - totals[replicate, census + 1]
+                )
             for record in deaths[entry : entry + leaving]:
                 row, cause = start + (record & ID_MASK), record >> CAUSE_SHIFT
                 alive = cause == ALIVE - NATURAL

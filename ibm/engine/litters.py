@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .jit import inline, routine
-from .lanes import count, same
+from .lanes import count, same, where
 from .samplers import binomial, gamma, poisson
 from .state import LITTER, LITTER_TABLE, MAX_COUNT, NEGATIVE_BINOMIAL, Table
 from .streams import ONE, threshold, uniform
@@ -69,9 +69,9 @@ def _litter_chances(chances: Table, counted: float, breeding: float, litters: Ta
 
 
 @inline
-def look_up(draws: Any, more_than: Table) -> tuple[Any, int]:
-    """Eight litters from their draws, and their sum. A draw of ONE has no young."""
-    young, total = same(0), 0
+def look_up(draws: Any, breeding: Any, more_than: Table) -> tuple[Any, int]:
+    """Eight litters from their draws, and their sum."""
+    draws, young, total = where(breeding, draws, ONE), same(0), 0
     for size in range(_COMMON):
         larger = draws < more_than[size]
         young, total = young + larger, total + count(larger)

@@ -6,8 +6,9 @@ from .cuts import cut
 from .fates import stretch
 from .jit import inline, routine
 from .lanes import LANES, append, counting, first, load
+from .plan import Plan, phase
 from .samplers import below
-from .state import BIRTH_ZERO, CEILING, CROWDING, CUTS, HARVEST, ID_BITS, VICTIMS, Herd, Plan, Table
+from .state import BIRTH_ZERO, CEILING, CROWDING, CUTS, HARVEST, ID_BITS, VICTIMS, Table
 from .streams import new_stream, split
 
 # Rows are moved a block at a time, so that they stay in the fastest cache while each edge takes its own.
@@ -25,10 +26,10 @@ def row_of(identity: int, age: int, census: int) -> int:
     return identity if age < 0 else (census - age + BIRTH_ZERO) << ID_BITS | identity
 
 
-@routine
-def apply_cuts(plan: Plan, herd: Any) -> None:
-    """Take the quotas, add the releases, and cut to the ceiling. The count engine has no herd."""
-    settings, now, edges, tally = plan.settings[0], plan.clock[0], plan.edges, plan.tally[: plan.clock[0].parts]
+@phase
+def apply_cuts(plan: Plan, part: int) -> bool:
+    """Take the quotas, add the releases, and cut to the ceiling. The count engine has no fates to change."""
+    settings, now, edges, tally = plan.settings, plan.now, plan.edges, plan.tally[: plan.now.parts]
     stream, victims = new_stream(split(now.key, CUTS)), new_stream(split(now.key, VICTIMS))
     stages, quotas = len(plan.stages), len(plan.cut_stages) - (settings.density == CEILING)
     for index in range(quotas + 1):
@@ -39,20 +40,21 @@ def apply_cuts(plan: Plan, herd: Any) -> None:
             for edge in range(settings.first_release_edge, len(edges)):
                 tally[0, edge] = plan.schedule[now.step, quotas + edge - settings.first_release_edge]
             if settings.density != CEILING:
-                return
+                break
             ceiling = plan.capacity[now.replicate, now.step]
         out = plan.removed[now.replicate, now.step, index * stages : (index + 1) * stages]
         for stage in range(stages):
             out[stage] = 0
         cut(stream, edges, tally, plan.cut_stages[index], quota, ceiling, out)
         for edge in range(len(edges)):
-            if herd is not None and edge < settings.first_birth_edge:
+            if plan.fates.size and edge < settings.first_birth_edge:
                 source = edges[edge].source
-                start, size = herd.starts[now.step & 1, source], plan.counts[now.replicate, now.step, source]
+                start, size = plan.starts[now.step & 1, source], plan.counts[now.replicate, now.step, source]
                 cause = HARVEST if index < quotas else CROWDING
-                _strike(victims, herd.fates[start : start + size], edges[edge], cause, tally[:, edge])
+                _strike(victims, plan.fates[start : start + size], edges[edge], cause, tally[:, edge])
             else:
                 tally[0, edge] -= edges[edge].removed
+    return True
 
 
 @routine
@@ -69,57 +71,57 @@ def _strike(stream: Any, fates: Table, edge: Any, cause: int, tally: Table) -> N
 
 
 @inline
-def lay_out(plan: Plan, herd: Herd, parts: int) -> None:
+def lay_out(plan: Plan, parts: int) -> None:
     """Count the next census, and give each edge its place in the next rows."""
-    now, stages = plan.clock[0], plan.stages
-    sizes, starts = plan.counts[now.replicate, now.step + 1], herd.starts[~now.step & 1]
+    now, stages = plan.now, plan.stages
+    sizes, starts = plan.counts[now.replicate, now.step + 1], plan.starts[~now.step & 1]
     at = living = arrival = 0
     for target in range(len(stages)):
         start = at
         while arrival < stages[target].end_arrival:
             edge = plan.arrivals[arrival]
             for part in range(parts):
-                herd.cursors[part, edge] = at
+                plan.cursors[part, edge] = at
                 at += plan.tally[part, edge]
             arrival += 1
         starts[target], sizes[target] = start, at - start
         living += at - start
         at = padded(at)
     identity = now.next_id
-    for edge in range(plan.settings[0].first_birth_edge, len(plan.edges)):
+    for edge in range(plan.settings.first_birth_edge, len(plan.edges)):
         plan.edges[edge].first_id = identity
         identity += plan.tally[0, edge]
     now.rows, now.next_living, now.arrivals = at, living, identity - now.next_id
 
 
-@inline
-def move_rows(plan: Plan, herd: Herd, detail: Any, part: int, parts: int) -> None:
+@phase
+def move_rows(plan: Plan, part: int) -> bool:
     """Copy the survivors into the next rows, and write rows for the newborn and the released."""
-    settings, now, edges, cursors = plan.settings[0], plan.clock[0], plan.edges, herd.cursors[part]
-    this, other = now.step & 1, ~now.step & 1
-    rows, following = herd.rows[this], herd.rows[other]
-    sizes, starts = plan.counts[now.replicate, now.step], herd.starts[this]
-    for source in range(len(plan.stages)):
-        stage = plan.stages[source]
+    settings, now, edges, cursors = plan.settings, plan.now, plan.edges, plan.cursors[part]
+    this, other, parts, stages, fates = now.step & 1, ~now.step & 1, now.parts, plan.stages, plan.fates
+    rows, following = plan.rows[this], plan.rows[other]
+    sizes, starts = plan.counts[now.replicate, now.step], plan.starts[this]
+    for source in range(len(stages)):
+        stage = stages[source]
         begin, end = stretch(sizes[source], part, parts)
         for block in range(starts[source] + begin, starts[source] + end, BLOCK):
             stop = min(block + BLOCK, starts[source] + end)
             for edge in range(stage.first_edge, stage.end_edge):
-                target, cursor = edges[edge].target, cursors[edge]
-                cursors[edge] = _copy(rows, herd.fates, block, stop, target, following, cursor)
-                if detail is not None:
-                    for trait in range(len(detail.first_traits)):
-                        old, new = detail.traits[this][trait], detail.traits[other][trait]
-                        _copy(old, herd.fates, block, stop, target, new, cursor)
+                cursors[edge] = copy(rows, fates, block, stop, edges[edge].target, following, cursors[edge])
     for edge in range(settings.first_birth_edge, len(edges)):
-        age = settings.newborn_age if edge < settings.first_release_edge else plan.stages[edges[edge].target].age
+        age = (
+            settings.newborn_age
+            if edge < settings.first_release_edge
+            else plan.stages[edges[edge].target].age
+        )
         begin, end = stretch(plan.tally[0, edge], part, parts)
         row = row_of(edges[edge].first_id + begin, age, now.step + 1)
-        fill(following, herd.cursors[0, edge] + begin, row, end - begin)
+        fill(following, plan.cursors[0, edge] + begin, row, end - begin)
+    return True
 
 
 @inline
-def _copy(old: Table, fates: Table, begin: int, end: int, fate: int, new: Table, cursor: int) -> int:
+def copy(old: Table, fates: Table, begin: int, end: int, fate: int, new: Table, cursor: int) -> int:
     for at in range(begin, end, LANES):
         cursor = append(new, cursor, load(old, at), load(fates, at) == fate)
     return cursor

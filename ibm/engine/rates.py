@@ -4,13 +4,14 @@ import math
 from typing import Any
 
 from .jit import inline
-from .state import BEVERTON_HOLT, RICKER, Plan
+from .plan import Plan
+from .state import BEVERTON_HOLT, RICKER
 
 
 @inline
 def set_rates(plan: Plan) -> None:
     """Survival, fertility and the edges' shares, from this step's year type and noise."""
-    now, stages = plan.clock[0], plan.stages
+    now, stages = plan.now, plan.stages
     year = plan.year[now.replicate, now.step] if plan.year.size else 0
     for index in range(len(plan.edges)):
         plan.edges[index].share = plan.rates[year, index]
@@ -25,7 +26,7 @@ def set_rates(plan: Plan) -> None:
 @inline
 def brood_mean(plan: Plan, stage: Any, brood: int) -> float:
     """Young or clones per breeder in this step."""
-    now = plan.clock[0]
+    now = plan.now
     year = plan.year[now.replicate, now.step] if plan.year.size else 0
     return plan.rates[year, len(plan.edges) + len(plan.stages) + brood] * stage.fertility_factor
 
@@ -33,7 +34,7 @@ def brood_mean(plan: Plan, stage: Any, brood: int) -> float:
 @inline
 def set_keep(plan: Plan) -> tuple[float, float]:
     """Each stage's keep probabilities. Returns the survivors' chances of escaping scarcity and crowding."""
-    settings, now, stages = plan.settings[0], plan.clock[0], plan.stages
+    settings, now, stages = plan.settings, plan.now, plan.stages
     capacity = plan.capacity[now.replicate, now.step] if plan.capacity.size else math.inf
     crowding = scarcity = 1.0
     if settings.density in (BEVERTON_HOLT, RICKER):

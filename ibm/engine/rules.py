@@ -6,10 +6,11 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from .jit import inline, routine
+from .jit import inline
 from .lanes import I64, Memory, primitive
 from .litters import draw_litter
 from .moves import padded
+from .plan import Plan, phase
 from .state import (
     AGE,
     ANSWER,
@@ -32,11 +33,7 @@ from .state import (
     SURVIVAL_RULE,
     TIME,
     TRAITS,
-    UPDATE_RULE,
     YOUNG,
-    Detail,
-    Herd,
-    Plan,
     Table,
 )
 from .streams import ONE, draw_at, new_stream, split, threshold
@@ -59,39 +56,42 @@ def call_rule(rules: Table, role: int, me: Table, now: Any, row: int, at: int) -
 
 
 @inline
-def load_individual(
-    me: Table, now: Any, capacity: Table, index: int, stage: Any, row: int, traits: Table, at: int
-) -> None:
+def load_step(plan: Plan) -> None:
+    now, me = plan.now, plan.me
+    me[TIME], me[SIZE] = now.step, now.living
+    me[CAPACITY] = plan.capacity[now.replicate, now.step] if plan.capacity.size else math.inf
+
+
+@inline
+def load_individual(me: Table, now: Any, index: int, stage: Any, row: int, traits: Table, at: int) -> None:
     birth = row >> ID_BITS
     me[AGE] = now.step + BIRTH_ZERO - birth if birth else -1
     me[STAGE], me[SURVIVAL], me[FERTILITY] = index, stage.survival, stage.fertility
-    me[TIME], me[SIZE] = now.step, now.living
-    me[CAPACITY] = capacity[now.replicate, now.step] if capacity.size else math.inf
     for trait in range(len(traits)):
         me[TRAITS + trait] = traits[trait, at]
 
 
-@routine
-def draw_by_rules(plan: Plan, herd: Herd, detail: Detail) -> bool:
+@phase
+def draw_by_rules(plan: Plan, part: int) -> bool:
     """`draw_fates` with each individual's own survival or fertility. False if a rule goes wrong."""
-    settings, now, edges, tally, me = plan.settings[0], plan.clock[0], plan.edges, plan.tally[0], detail.me
-    rows, traits, rules = herd.rows[now.step & 1], detail.traits[now.step & 1], detail.rules
+    settings, now, edges, tally, me = plan.settings, plan.now, plan.edges, plan.tally[0], plan.me
+    rows, traits, rules = plan.rows[now.step & 1], plan.traits[now.step & 1], plan.rules
     key, young_key, clone_key = split(now.key, FATES), split(now.key, YOUNG), split(now.key, CLONES)
-    for index in range(len(tally)):
-        tally[index] = 0
+    load_step(plan)
+    tally[:] = 0
     for source in range(len(plan.stages)):
-        stage, start = plan.stages[source], herd.starts[now.step & 1, source]
+        stage, start = plan.stages[source], plan.starts[now.step & 1, source]
         end = start + plan.counts[now.replicate, now.step, source]
         for at in range(end, padded(end)):
-            herd.fates[at] = NATURAL
+            plan.fates[at] = NATURAL
         for at in range(start, end):
-            load_individual(me, now, plan.capacity, source, stage, rows[at], traits, at)
+            load_individual(me, now, source, stage, rows[at], traits, at)
             draw = draw_at(key, 2 * at)
             if rules[SURVIVAL_RULE]:
                 if not call_rule(rules, SURVIVAL_RULE, me, now, rows[at], at):
                     return False
                 draw += ONE * (draw_at(key, 2 * at + 1) >= threshold(me[ANSWER]))  # beyond every threshold
-            herd.fates[at] = _fate(stage, edges, tally, draw)
+            plan.fates[at] = _fate(stage, edges, tally, draw)
             breeds = (draw < stage.breeds_below) | (not settings.only_survivors_breed)
             for index in range(stage.first_brood, stage.end_brood):
                 brood = plan.broods[index]
@@ -102,8 +102,8 @@ def draw_by_rules(plan: Plan, herd: Herd, detail: Detail) -> bool:
                     mean = me[ANSWER]
                 if mean > 0:
                     stream = new_stream(split(clone_key if brood.clonal else young_key, at))
-                    young = draw_litter(stream, brood.law, mean, settings, plan.litters) * breeds
-                detail.litters[int(brood.clonal), at] = young
+                    young = draw_litter(stream, brood.law, mean, settings, plan.litter_sizes) * breeds
+                plan.litters[int(brood.clonal), at] = young
                 tally[len(edges) + brood.nursery] = min(tally[len(edges) + brood.nursery] + young, MAX_COUNT)
     return True
 
@@ -121,24 +121,3 @@ def _fate(stage: Any, edges: Table, tally: Table, draw: int) -> int:
         tally[index] += taking
         low = edges[index].below
     return fate
-
-
-@inline
-def update_traits(plan: Plan, herd: Herd, detail: Detail) -> bool:
-    return detail.rules[UPDATE_RULE] == 0 or _update_survivors(plan, herd, detail)
-
-
-@routine
-def _update_survivors(plan: Plan, herd: Herd, detail: Detail) -> bool:
-    """Survivors' traits change, once they have moved. The rule sees them as they were at the census."""
-    now, me = plan.clock[0], detail.me
-    rows, traits = herd.rows[~now.step & 1], detail.traits[~now.step & 1]
-    for edge in range(plan.settings[0].first_birth_edge):
-        source, end = plan.edges[edge].source, herd.cursors[0, edge]
-        for at in range(end - plan.tally[0, edge], end):
-            load_individual(me, now, plan.capacity, source, plan.stages[source], rows[at], traits, at)
-            if not call_rule(detail.rules, UPDATE_RULE, me, now, rows[at], at):
-                return False
-            for trait in range(len(traits)):
-                traits[trait, at] = me[TRAITS + trait]
-    return True

@@ -1,11 +1,11 @@
-"""The arrays that kernels work on.
+"""The codes and records that kernels work with.
 
 A model reaches the engine as a graph. An *edge* leads into a stage: from another stage (survivors), from
 a *nursery* (newborns), or from outside (releases). A *brood* is what one stage contributes to a nursery:
 its young, or its clones. Stages whose newborns are spread alike over the stages share a nursery.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -34,11 +34,21 @@ FATES, YOUNG, CLONES, CUTS, VICTIMS, SIBLINGS, RULES, NURSERIES = 0, 1, 2, 3, 4,
 FOUND, DRAW, SETTLE, CLOSE = range(4)
 
 # Why a kernel returned.
-DONE, PAUSED, NEEDS_ROOM, TOO_MANY, DRAW_IN_PARTS, MOVE_IN_PARTS, BAD_RULE = range(7)
+DONE, PAUSED, NEEDS_ROOM, TOO_MANY, DRAW_IN_PARTS, MOVE_IN_PARTS, NEEDS_OTHER_BROODS, FAILED = range(8)
 
 # What a rule can read, before the traits; and the roles of rules.
 AGE, STAGE, TIME, SIZE, CAPACITY, SURVIVAL, FERTILITY, ANSWER, TRAITS = range(9)
 SURVIVAL_RULE, FERTILITY_RULE, INHERIT_RULE, UPDATE_RULE = range(4)
+
+# The phases that are compiled apart, so that a run compiles only those that it uses. See `plan.phase`.
+SET_THRESHOLDS, DRAW_FATES, OTHER_BROODS, APPLY_CUTS, MOVE_ROWS, KEEP_RECORDS, KEEP_TRAITS = range(7)
+PHASES = 7
+
+# When records and traits are seen to.
+FOUNDED, MOVED, ENDED = range(3)
+
+# The logs.
+BIRTHS, DEATHS, LISTED = range(3)
 
 LITTER_TABLE = 128
 MAX_COUNT = 2**53
@@ -72,10 +82,11 @@ CLOCK = _record(
     first_replicate="i8",
     replicate="u4",  # within the batch
     step="u4",
-    phase="i8",
+    next="i8",  # FOUND, DRAW, SETTLE or CLOSE
     key="i8",  # of this step
     living="i8",
     next_id="i8",
+    other_broods="?",  # whether any brood is clonal, or has no table
     parts="i8",  # how many threads share this step
     # What this step needs room for. It is set before anything is moved or logged.
     rows="i8",
@@ -93,6 +104,10 @@ STAGE_RECORD = _record(
     first_brood="u4",
     end_brood="u4",
     end_arrival="u4",  # its incoming edges in `arrivals` end here, and start where the last stage's ended
+    first_below="i8",  # copies of the first edge's threshold and target
+    first_target="u4",
+    tabled_brood="u4",  # its brood of young, if that `has_table`
+    has_table="?",
     breeds_below="i8",
     weight="f8",
     allee_weight="f8",
@@ -132,58 +147,3 @@ BROOD = _record(
 )
 
 NURSERY = _record(first_edge="u4", end_edge="u4", conceived="i8", intensity="f8")
-
-
-class Plan(NamedTuple):
-    """A model and a batch of replicates, as both engines need them. Unused arrays are empty."""
-
-    settings: Table  # (1,)
-    clock: Table  # (1,)
-    stages: Table
-    edges: Table
-    broods: Table
-    nurseries: Table
-    arrivals: Table  # edges in order of their target
-    tally: Table  # (parts, edges + nurseries): how many took each edge, or were conceived
-    litters: Table  # (2, sizes): the Litter law's sizes, and their chances
-    rates: Table  # (year types, edges + stages + broods): shares, then survival, then means
-    hazards: Table  # (hazards, 2, stages): keep probabilities of survivors, and of newborns
-    cut_stages: Table  # (cuts, stages)
-    schedule: Table  # (steps, quotas + release edges)
-    capacity: Table  # (replicates, steps + 1)
-    year: Table  # (replicates, steps)
-    noise: Table  # (replicates, steps, 2 × stages): survival, then the factor on fertility
-    struck: Table  # (replicates, steps, hazards)
-    counts: Table  # (replicates, steps + 1, stages); step 0 is given
-    removed: Table  # (replicates, steps, cuts × stages)
-
-
-class Herd(NamedTuple):
-    """The individuals of one replicate. Even and odd steps take turns in the two `rows` arrays.
-
-    Each stage's rows are together, from `starts[step % 2, stage]`, which is a multiple of LANES.
-    """
-
-    rows: tuple[Table, Table]
-    fates: Table
-    starts: Table  # (2, stages)
-    cursors: Table  # (parts, edges): where the next individual to take an edge goes
-    founders: Table  # their rows in stage order, if they come from a table
-
-
-class Detail(NamedTuple):
-    """What histories, lists of the living and rules need besides. Unused arrays are empty."""
-
-    litters: Table  # (2, rows): each individual's young and clones
-    mothers: Table  # one nursery's newborns, as their mothers' stages and places
-    chosen: Table  # those of them that take one edge
-    births: Table  # log of mothers, with an entry for every id
-    deaths: Table  # log of the dead, and finally of the living
-    listed: Table  # log of rows, each followed by its traits' bits
-    filled: Table  # (3,): how much of each log is used
-    marks: Table  # (replicates, steps + 1): the next free id at each census
-    list_at: Table  # (steps + 1,)
-    traits: tuple[Table, Table]  # (traits, rows), beside `Herd.rows`
-    first_traits: Table  # (traits, 1 + founders from a table): the defaults, then each founder's
-    rules: Table  # the address of each role's rule, or 0
-    me: Table  # what a rule reads and writes

@@ -52,6 +52,12 @@ def split(builder: Any, key: Any, index: Any) -> Any:
 
 
 @primitive(types.int64)
+def skip(builder: Any, key: Any, count: Any) -> Any:
+    """The key of the same stream without its first `count` outputs."""
+    return builder.add(key, builder.mul(count, I64(GAMMA)))
+
+
+@primitive(types.int64)
 def draw_at(builder: Any, key: Any, index: Any) -> Any:
     """Draw `index` of the stream."""
     return _as_draw(builder, _mix(builder, _counter(builder, key, index)))

@@ -8,15 +8,15 @@ import numpy as np
 
 from ibm.engine import state
 from ibm.engine.counts import advance_counts
+from ibm.engine.fates import draw_other_broods
 from ibm.engine.individuals import MAX_CONCEIVED, advance, do_part
-from ibm.engine.state import Plan
-from matrix_ref.model import ModelError
+from ibm.engine.plan import Plan
 
 from .job import Job
 from .limits import TooLarge, too_many
 from .progress import progress_bar, stop_signal
 from .records import Logs, public_ids
-from .rule_compiler import addresses, rule_error
+from .rule_compiler import rule_error
 from .workspace import Workspace
 
 #: A batch's conditions are worked out before it runs. This many numbers keep them small.
@@ -27,10 +27,13 @@ def run_job(job: Job, threads: int, progress: bool | None) -> list[Logs]:
     """Fill the job's counts, and return each batch's logs."""
     replicates, censuses, stages = job.counts.shape
     workers = min(threads, replicates)
-    parts = 1 if job.rules.roles else threads // workers  # rules share one scratch array
-    size = max(1, min(_BATCH_CELLS // (censuses * stages), replicates // (1 if workers == 1 else 4 * workers)))
+    parts = 1 if job.rules.roles or job.rules.traits else threads // workers  # rules share one scratch array
+    size = max(
+        1, min(_BATCH_CELLS // (censuses * stages), replicates // (1 if workers == 1 else 4 * workers))
+    )
     batches = [range(start, min(start + size, replicates)) for start in range(0, replicates, size)]
     waiting, logs = iter(enumerate(batches)), {}
+    job.prepare()
     failed, lock, outer_stop = Event(), Lock(), stop_signal.get()
 
     with progress_bar(replicates * (censuses - 1), "step", progress) as bar:
@@ -73,7 +76,7 @@ class _Batch:
     """Calls a kernel until a batch is done, and sees to whatever it stops for."""
 
     def __init__(self, job: Job, plan: Plan, report: Callable[[int], bool]) -> None:
-        self.job, self.plan, self.now = job, plan, plan.clock[0]
+        self.job, self.plan, self.now = job, plan, plan.now
         self.report, self.reported = report, 0
 
     def run(self) -> Logs | None:
@@ -85,24 +88,22 @@ class _Batch:
         return None
 
     def _run_individuals(self, helpers: ThreadPoolExecutor) -> Logs:
-        job, plan, space = self.job, self.plan, Workspace(self.job, self.plan)
-        rules = addresses(job.rules, job.model.life_cycle)
-        arguments = plan, space.herd(), space.detail(rules)
-        while self._go_on(reason := advance(*arguments)):
+        plan, space = self.plan, Workspace(self.job, self.plan)
+        while self._go_on(reason := advance(plan)):
             if reason == state.NEEDS_ROOM:
-                del arguments
                 try:
                     space.make_room()
                 except MemoryError:
                     raise self._too_many("ran out of memory") from None
-                arguments = plan, space.herd(), space.detail(rules)
+            elif reason == state.NEEDS_OTHER_BROODS:
+                plan.phases[state.OTHER_BROODS] = draw_other_broods.address
             elif reason in (state.DRAW_IN_PARTS, state.MOVE_IN_PARTS):
-                shares = [helpers.submit(do_part, *arguments, reason, part) for part in range(1, len(plan.tally))]
-                do_part(*arguments, reason, 0)
-                for share in shares:
-                    share.result()
-            elif reason == state.BAD_RULE:
-                raise self._bad_rule(space)
+                phase = state.DRAW_FATES if reason == state.DRAW_IN_PARTS else state.MOVE_ROWS
+                shares = [helpers.submit(do_part, plan, phase, part) for part in range(1, len(plan.tally))]
+                if not all([do_part(plan, phase, 0), *(share.result() for share in shares)]):
+                    raise self._failure()
+            elif reason == state.FAILED:
+                raise self._failure()
         return space.finish()
 
     def _go_on(self, reason: int) -> bool:
@@ -120,18 +121,24 @@ class _Batch:
                 f"{self._place()} has over {MAX_CONCEIVED:,} young in one step, too many to draw one by one. "
                 'Use engine="counts" (--engine counts), or start with fewer.'
             )
-        if self.now["next_living"] > self.plan.settings[0]["limit"]:
+        if self.now["next_living"] > self.plan.settings["limit"]:
             return f"reaches {self.now['next_living']:,} individuals"
-        raise TooLarge(f'{self._place()} has used all {state.ID_MASK:,} ids. Use engine="counts", or fewer steps.')
+        raise TooLarge(
+            f'{self._place()} has used all {state.ID_MASK:,} ids. Use engine="counts", or fewer steps.'
+        )
 
     def _place(self) -> str:
-        return f"At step {self.now['step'] + 1}, replicate {self.now['first_replicate'] + self.now['replicate']}"
+        return (
+            f"At step {self.now['step'] + 1}, replicate {self.now['first_replicate'] + self.now['replicate']}"
+        )
 
     def _too_many(self, what: str) -> TooLarge:
-        return too_many(f"{self._place()} {what}", int(self.plan.settings[0]["limit"]), self.job.engine)
+        return too_many(f"{self._place()} {what}", int(self.plan.settings["limit"]), self.job.engine)
 
-    def _bad_rule(self, space: Workspace) -> ModelError:
+    def _failure(self) -> Exception:
+        if self.now["rule"] < 0:
+            return RuntimeError(f"{self._place()} met a fault in popibm itself. Please report it.")
         identity = public_ids(np.array([self.now["row"] & state.ID_MASK]), self.job.founders)[0]
         replicate = self.now["first_replicate"] + self.now["replicate"]
         who = f"individual {identity} of replicate {replicate} at time {self.now['step']}"
-        return rule_error(self.job.rules, self.job.model.life_cycle, int(self.now["rule"]), who, space.me)
+        return rule_error(self.job.rules, self.job.model.life_cycle, int(self.now["rule"]), who, self.plan.me)

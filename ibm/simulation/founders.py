@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
 from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import FloatArray, IntArray, choice, number, whole
 from matrix_ref.model.start import MAX_STEPS, start_counts
@@ -49,7 +48,9 @@ def read_founders(model: Model, initial: Any, traits: Mapping[str, float]) -> Fo
                 f'table[table["{column}"] == {given[column].iloc[0]}].'
             )
     if "count" in given:
-        raise ModelError('A table of founders has a row for each individual. For counts, pass table["count"].')
+        raise ModelError(
+            'A table of founders has a row for each individual. For counts, pass table["count"].'
+        )
     ages = _whole_numbers(given, "age", MAX_STEPS) if "age" in given else np.full(len(given), -1)
     stages = _stages(model, given, ages)
     ages = _with_class_ages(model, given, stages, ages)
@@ -95,7 +96,9 @@ def _ids(table: "pd.DataFrame") -> IntArray:
         return np.arange(len(table))
     ids = _whole_numbers(table, "id", 2**53)
     for row in np.flatnonzero((ids < 0) | table["id"].duplicated().to_numpy())[:1]:
-        raise ModelError(f"{_place(table, 'id', row)} is missing or repeated. Give each an id, or drop the column.")
+        raise ModelError(
+            f"{_place(table, 'id', row)} is missing or repeated. Give each an id, or drop the column."
+        )
     return ids
 
 
@@ -104,7 +107,9 @@ def _codes(table: "pd.DataFrame", column: str, names: list[str]) -> IntArray:
     import pandas as pd
 
     if column not in table:
-        raise ModelError(f'The table of founders needs a column "{column}", with one of: {", ".join(names[:12])}.')
+        raise ModelError(
+            f'The table of founders needs a column "{column}", with one of: {", ".join(names[:12])}.'
+        )
     if pd.api.types.is_numeric_dtype(table[column]):
         codes = _whole_numbers(table, column, len(names) - 1)
     else:
@@ -137,7 +142,9 @@ def _with_class_ages(model: Model, table: "pd.DataFrame", stages: IntArray, ages
     return ages
 
 
-def _classes(model: Model, table: "pd.DataFrame", stages: IntArray, ages: IntArray, quality: IntArray) -> IntArray:
+def _classes(
+    model: Model, table: "pd.DataFrame", stages: IntArray, ages: IntArray, quality: IntArray
+) -> IntArray:
     classes = model.classes
     if classes is None:
         return stages

@@ -4,7 +4,6 @@ import os
 from pathlib import Path
 
 import numpy as np
-
 from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import IntArray
 
@@ -80,17 +79,15 @@ def check_projection(model: Model, start: IntArray, steps: int, limit: int, engi
         raise too_many(f"The run starts with {start.sum():,} individuals", limit, engine)
     if model.environment or model.noise or model.catastrophes:
         return
-    steps, sizes = min(steps, LOOK_AHEAD), start.astype(float)
-    with np.errstate(over="ignore", invalid="ignore"):
-        for _ in range(steps):  # the cheap bound first: growth with nothing to hold it back
-            sizes = model.life_cycle.matrix @ sizes
-            if sizes.sum() > limit:
-                break
-        else:
-            return
-    from matrix_ref.theory.dynamics import project
+    # Growth with nothing to hold it back is a cheap bound. It also says how far floats can be trusted.
+    sizes, passes, ahead = start.astype(float), False, 0
+    while ahead < min(steps, LOOK_AHEAD) and (total := sizes.sum()) < 1e150:
+        sizes, passes, ahead = model.life_cycle.matrix @ sizes, passes or total > limit, ahead + 1
+    if passes or sizes.sum() > limit:
+        from matrix_ref.theory.dynamics import project
 
-    with np.errstate(over="ignore", invalid="ignore"):
-        totals = project(model, initial=start, steps=steps).sum(axis=1)
-    for step in np.flatnonzero(~(totals <= limit))[:1]:
-        raise too_many(f"The population is expected to reach {totals[step]:.3g} at step {step}", limit, engine)
+        totals = project(model, initial=start, steps=ahead).sum(axis=1)
+        for step in np.flatnonzero(totals > limit)[:1]:
+            raise too_many(
+                f"The population is expected to reach {totals[step]:.3g} at step {step}", limit, engine
+            )

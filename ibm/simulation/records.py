@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-from ibm.engine import state
-from ibm.engine.detail import BIRTHS, DEATHS, LISTED
-from ibm.engine.ledger import Ledger, fill_ledger
 from matrix_ref.model import Model
 from matrix_ref.model.checks import BoolArray, IntArray
+
+from ibm.engine import state
+from ibm.engine.ledger import Ledger, fill_ledger
+from ibm.engine.state import BIRTHS, DEATHS, LISTED
 
 from .founders import Founders, class_ages
 
@@ -65,7 +65,9 @@ class LoggedRecords:
         ages = np.array(class_ages(self.model))
         first_ages = ages.repeat(self.founders.counts) if self.founders.ages is None else self.founders.ages
         newborn_age, totals = self.model.life_cycle.newborn_age, self.counts.sum(axis=2)
-        fill_ledger(self._joined(BIRTHS), self._joined(DEATHS), marks, totals, first_ages, ages, newborn_age, out)
+        fill_ledger(
+            self._joined(BIRTHS), self._joined(DEATHS), marks, totals, first_ages, ages, newborn_age, out
+        )
         columns = {
             "replicate": self._replicates().repeat(marks[:, -1]),
             "id": public_ids(out.id, self.founders),
@@ -89,7 +91,9 @@ class LoggedRecords:
         replicate, step, classes = (
             np.broadcast_to(labels, sizes.shape).repeat(sizes.ravel())
             for labels in np.ix_(
-                self._replicates(), np.flatnonzero(self.list_at).astype(np.int32), np.arange(sizes.shape[2], dtype=np.int16)
+                self._replicates(),
+                np.flatnonzero(self.list_at).astype(np.int32),
+                np.arange(sizes.shape[2], dtype=np.int16),
             )
         )
         birth = entries[:, 0] >> state.ID_BITS
@@ -100,11 +104,15 @@ class LoggedRecords:
             "stage": self._stages(classes),
             "age": _nullable(np.where(birth > 0, step + state.BIRTH_ZERO - birth, -1).astype(np.int32)),
         }
-        traits = {name: entries[:, place].view(float).copy() for place, name in enumerate(self.traits, start=1)}
+        traits = {
+            name: entries[:, place].view(float).copy() for place, name in enumerate(self.traits, start=1)
+        }
         return pd.DataFrame(columns | self._quality(classes) | traits, copy=False)
 
     def _joined(self, log: int) -> IntArray:
-        return np.concatenate([np.empty(0, np.int64), *(piece for logs in self.logs for piece in logs.pieces[log])])
+        return np.concatenate(
+            [np.empty(0, np.int64), *(piece for logs in self.logs for piece in logs.pieces[log])]
+        )
 
     def _replicates(self) -> Any:
         end = self.first_replicate + len(self.counts)

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-
-from ibm.run import VERSION, Run
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import whole
+
+from ibm.run import VERSION, Run
 
 from .rules import Rules
 from .simulate import simulate

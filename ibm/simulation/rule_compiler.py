@@ -7,12 +7,12 @@ from typing import Any
 
 import numba
 import numpy as np
+from matrix_ref.model import LifeCycle, Litter, ModelError
 from numba.extending import overload_method
 
 from ibm.engine import samplers, state
 from ibm.engine.state import Table
 from ibm.engine.streams import StreamType, new_stream, uniform
-from matrix_ref.model import LifeCycle, Litter, ModelError
 
 from .rules import INPUTS, ROLES, Rules
 
@@ -72,7 +72,11 @@ def _compile(rules: Rules, role: str, highest: float) -> Any:
     parts = list(returned) if isinstance(returned, numba.types.BaseTuple) else [returned]
     numeric = numba.types.Integer | numba.types.Float | numba.types.Boolean
     if len(parts) != len(results) or not all(isinstance(part, numeric) for part in parts):
-        wanted = "one number" if len(results) == 1 else f"{len(results)} numbers, as in: return {', '.join(rules.traits)}"
+        wanted = (
+            "one number"
+            if len(results) == 1
+            else f"{len(results)} numbers, as in: return {', '.join(rules.traits)}"
+        )
         raise ModelError(f"{rules.title(role)} returns {returned}, but it must always return {wanted}.")
     if "_random_state" in rule.inspect_llvm(rule.signatures[0]):
         raise ModelError(
@@ -113,7 +117,9 @@ def rule_error(rules: Rules, cycle: LifeCycle, role: int, who: str, me: Table) -
     facts = [f'stage "{cycle.stages[int(me[state.STAGE])]}"']
     facts += [f"age {me[state.AGE]:.0f}"] if me[state.AGE] >= 0 else []
     if name in ("survival", "fertility"):
-        facts += [f"{trait} {value:.6g}" for trait, value in zip(rules.traits, me[state.TRAITS :], strict=True)]
+        facts += [
+            f"{trait} {value:.6g}" for trait, value in zip(rules.traits, me[state.TRAITS :], strict=True)
+        ]
     return ModelError(f"{rules.title(name)} {did} for {who} ({', '.join(facts)}). {need}")
 
 

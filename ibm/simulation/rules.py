@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-
 from matrix_ref.model.checks import ModelError, choice, number
 
 Rule = Callable[..., Any]
@@ -49,13 +48,21 @@ class Rules:
         if not isinstance(self.traits, Mapping):
             raise ModelError('traits must give each trait its starting value, as in {"size": 1.0}.')
         for name in self.traits:
-            if not (isinstance(name, str) and name.isidentifier()) or keyword.iskeyword(name) or name in _TAKEN:
-                raise ModelError(f"A trait cannot be called {name!r}. Choose a word that is free to name a parameter.")
+            if (
+                not (isinstance(name, str) and name.isidentifier())
+                or keyword.iskeyword(name)
+                or name in _TAKEN
+            ):
+                raise ModelError(
+                    f"A trait cannot be called {name!r}. Choose a word that is free to name a parameter."
+                )
         traits = {name: number(value, f'Trait "{name}"', low=-np.inf) for name, value in self.traits.items()}
         object.__setattr__(self, "traits", traits)
         for role in self.roles:
             if role in ("inherit", "update") and not traits:
-                raise ModelError(f'{self.title(role)} has no traits to set. Pass some, as in traits={{"size": 1.0}}.')
+                raise ModelError(
+                    f'{self.title(role)} has no traits to set. Pass some, as in traits={{"size": 1.0}}.'
+                )
             self.inputs(role)
 
     def __getstate__(self) -> dict[str, Any]:

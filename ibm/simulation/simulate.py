@@ -6,13 +6,13 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-
-from ibm.run import Run
 from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import BoolArray, choice, flag, is_list, read_only, whole
 from matrix_ref.model.model import ModelLike, as_model
 from matrix_ref.model.stages import by_stage
 from matrix_ref.model.start import MAX_COUNT, Initial, check_steps
+
+from ibm.run import Run
 
 from . import limits, years
 from .founders import Founders, class_ages, read_founders
@@ -89,14 +89,14 @@ def simulate(
     from .driver import run_job
     from .job import Job
     from .records import LoggedRecords
-    from .tables import build_plan
+    from .tables import build_tables
 
     draws = years.draw_years(flat, seed, range(first_replicate, first_replicate + replicates), steps)
     key = years.stream_key(seed, years.INDIVIDUALS)
     job = Job(
         model=flat,
         engine=engine,
-        plan=build_plan(flat, class_ages(model), steps, key, limit, used.roles),
+        tables=build_tables(flat, class_ages(model), steps, key, limit, used.roles),
         founders=founders,
         first_replicate=first_replicate,
         draws=draws,
@@ -154,7 +154,9 @@ def _listed_steps(living: Any, steps: int) -> BoolArray:
 
 def _conditions(model: Model) -> int:
     """How many numbers describe one step's conditions."""
-    return 2 * bool(model.capacity) + bool(model.environment) + 2 * bool(model.noise) + len(model.catastrophes)
+    return (
+        2 * bool(model.capacity) + bool(model.environment) + 2 * bool(model.noise) + len(model.catastrophes)
+    )
 
 
 def _limit(engine: str, asked: int | None, at_once: int, histories: bool, rules: Rules) -> int:
@@ -168,7 +170,9 @@ def _limit(engine: str, asked: int | None, at_once: int, histories: bool, rules:
 
 def _check_rules(rules: Rules, model: Model, founders: Founders) -> None:
     if rules.roles and model.classes is not None:
-        raise ModelError("Rules take the place of Aging and Quality. Write those into the rules, by age and traits.")
+        raise ModelError(
+            "Rules take the place of Aging and Quality. Write those into the rules, by age and traits."
+        )
     ageless = founders.counts.any() if founders.ages is None else (founders.ages < 0).any()
     released = any(by_stage(release.counts, model.stages, "Release").any() for release in model.releases)
     for role in rules.roles:

@@ -3,14 +3,14 @@
 from collections.abc import Collection
 
 import numpy as np
-
-from ibm.engine import state
-from ibm.engine.state import Plan, Table
 from matrix_ref.model import BevertonHolt, Ceiling, Litter, Model, NegativeBinomial, Poisson, Ricker
 from matrix_ref.model.checks import FloatArray, IntArray
 from matrix_ref.model.density import SmoothLaw
 from matrix_ref.model.schedule import active
 from matrix_ref.model.stages import by_stage, select
+
+from ibm.engine import state
+from ibm.engine.state import Table
 
 _LAWS = {Poisson: state.POISSON, NegativeBinomial: state.NEGATIVE_BINOMIAL, Litter: state.LITTER}
 _DENSITIES = {BevertonHolt: state.BEVERTON_HOLT, Ricker: state.RICKER, Ceiling: state.CEILING}
@@ -29,7 +29,9 @@ class _Graph:
             column = np.array([cycle.U[:, source] for cycle in cycles])
             if "survival" in ruled and not column.any():
                 column[:, source] = 1  # those whom a rule keeps alive have nowhere else to go
-            self.stages["first_edge"][source], self.stages["end_edge"][source] = self.add(source, _shares(column))
+            self.stages["first_edge"][source], self.stages["end_edge"][source] = self.add(
+                source, _shares(column)
+            )
         self.first_birth_edge = len(self.edges)
         self.nurseries: dict[bytes, tuple[int, int, int]] = {}
         self.broods: list[tuple[int, bool]] = []
@@ -75,12 +77,16 @@ def _shares(column: FloatArray) -> FloatArray:
     return column / column.sum(axis=1, keepdims=True)
 
 
-def build_plan(model: Model, ages: IntArray, steps: int, key: int, limit: int, ruled: Collection[str]) -> Plan:
-    """All of a plan but its batch of replicates. `model` is expanded, and `ruled` the roles with rules."""
+def build_tables(
+    model: Model, ages: IntArray, steps: int, key: int, limit: int, ruled: Collection[str]
+) -> dict[str, Table]:
+    """The model's part of a `Plan`. `model` is expanded, and `ruled` the roles with rules."""
     graph, names = _Graph(model, ruled), model.stages
     settings = _settings(model, key, limit)
     settings["first_birth_edge"], settings["first_release_edge"] = graph.first_birth_edge, len(graph.edges)
-    schedule = [harvest.quota * active(harvest.when, steps) for harvest in model.harvest if harvest.quota is not None]
+    schedule = [
+        harvest.quota * active(harvest.when, steps) for harvest in model.harvest if harvest.quota is not None
+    ]
     for release in model.releases:
         counts = by_stage(release.counts, names, "Release").astype(np.int64)
         graph.add(0, np.tile(counts > 0, (len(model.year_cycles), 1)).astype(float))
@@ -96,38 +102,32 @@ def build_plan(model: Model, ages: IntArray, steps: int, key: int, limit: int, r
     if model.allee is not None:
         stages["allee_weight"] = by_stage(model.allee.weights, names, "weights")
     law = model.life_cycle.offspring
-    broods = np.zeros(len(graph.broods), state.BROOD)
-    broods["nursery"], broods["clonal"] = np.reshape(graph.broods, (-1, 2)).T
+    broods = np.zeros(len(graph.broods) or 1, state.BROOD)  # a stage without young still points at a brood
+    broods["nursery"], broods["clonal"] = np.transpose(graph.broods or [(0, False)])
     broods["law"], broods["mean"] = np.where(broods["clonal"], state.POISSON, _LAWS[type(law)]), -1
     nurseries = np.zeros(len(graph.nurseries), state.NURSERY)
     _, nurseries["first_edge"], nurseries["end_edge"] = np.reshape(list(graph.nurseries.values()), (-1, 3)).T
     sizes = law.sizes if isinstance(law, Litter) else {}
-    return Plan(
-        settings=settings,
-        clock=np.zeros(1, state.CLOCK),
-        stages=stages,
-        edges=edges,
-        broods=broods,
-        nurseries=nurseries,
-        arrivals=np.argsort(edges["target"], kind="stable").astype(np.uint32),
-        tally=np.zeros((0, 0), np.int64),
-        litters=np.array([list(sizes), list(sizes.values())], dtype=float),
-        rates=np.ascontiguousarray(np.column_stack([*graph.shares, graph.survival, *graph.means])),
-        hazards=_hazards(model),
-        cut_stages=np.array([select(cut.stages, names, "") for cut in model.cuts], bool).reshape(-1, len(names)),
-        schedule=np.array(schedule, np.int64).reshape(len(schedule), steps).T.copy(),
-        capacity=np.zeros((0, 0)),
-        year=np.zeros((0, 0), np.int64),
-        noise=np.zeros((0, 0, 0)),
-        struck=np.zeros((0, 0, 0), bool),
-        counts=np.zeros((0, 0, 0), np.int64),
-        removed=np.zeros((0, 0, 0), np.int64),
-    )
+    return {
+        "settings": settings,
+        "stages": stages,
+        "edges": edges,
+        "broods": broods,
+        "nurseries": nurseries,
+        "arrivals": np.argsort(edges["target"], kind="stable").astype(np.uint32),
+        "litter_sizes": np.array([list(sizes), list(sizes.values())], dtype=float),
+        "rates": np.ascontiguousarray(np.column_stack([*graph.shares, graph.survival, *graph.means])),
+        "hazards": _hazards(model),
+        "cut_stages": np.array([select(cut.stages, names, "") for cut in model.cuts], bool).reshape(
+            -1, len(names)
+        ),
+        "schedule": np.array(schedule, np.int64).reshape(len(schedule), steps).T.copy(),
+    }
 
 
 def _settings(model: Model, key: int, limit: int) -> Table:
     cycle, density, allee = model.life_cycle, model.density, model.allee
-    settings = np.zeros(1, state.SETTINGS)
+    settings = np.zeros((), state.SETTINGS)
     settings["key"], settings["limit"], settings["newborn_age"] = key, limit, cycle.newborn_age
     settings["only_survivors_breed"] = cycle.only_survivors_breed
     settings["catastrophes"] = len(model.catastrophes)
@@ -158,6 +158,8 @@ def _hazards(model: Model) -> FloatArray:
         losses.append([by_stage(one.mortality, names, "mortality"), by_stage(newborn, names, "mortality")])
     for harvest in model.harvest:
         if harvest.proportion is not None:
-            taken = by_stage(harvest.proportion, names, "proportion") * select(harvest.stages, names, "stages")
+            taken = by_stage(harvest.proportion, names, "proportion") * select(
+                harvest.stages, names, "stages"
+            )
             losses.append([taken, taken])
     return 1 - np.array(losses, float).reshape(-1, 2, len(names))

@@ -6,15 +6,16 @@ from typing import Any
 import numpy as np
 
 from ibm.engine import state
-from ibm.engine.detail import BIRTHS, DEATHS, LISTED
 from ibm.engine.lanes import LANES
-from ibm.engine.state import Detail, Herd, Plan, Table
+from ibm.engine.plan import Plan
+from ibm.engine.state import BIRTHS, DEATHS, LISTED, Table
 
 from .job import Job
 from .limits import TooLarge, record_limit
 from .records import Logs
 
 _COUNTING = Lock()
+_LOGS = {BIRTHS: "births", DEATHS: "deaths", LISTED: "listed"}
 
 
 def _aligned(size: int, dtype: Any) -> Table:
@@ -25,78 +26,55 @@ def _aligned(size: int, dtype: Any) -> Table:
     return block[skip : skip + size]
 
 
+def _with(pair: tuple[Table, Table], side: int, array: Table) -> tuple[Table, Table]:
+    return (pair[0], array) if side else (array, pair[1])
+
+
 def _roomy(size: int) -> int:
     return (size + size // 4 + 1024) // LANES * LANES
 
 
 class Workspace:
-    """The rows and the logs for one batch of replicates."""
+    """Gives a plan its rows and its logs, and grows them."""
 
     def __init__(self, job: Job, plan: Plan) -> None:
-        self.job, self.now, traits = job, plan.clock[0], len(job.rules.traits)
-        self.rows = [np.empty(0, np.int64), np.empty(0, np.int64)]
-        self.fates: Table = np.empty(0, np.uint16)
-        self.starts = np.zeros((2, len(plan.stages)), np.int64)
-        self.cursors = np.zeros_like(plan.tally)
-        self.founders = self._founder_rows()
-        self.traits = [np.empty((traits, 0)), np.empty((traits, 0))]
-        self.litters: Table = np.empty((2, 0), np.uint32)
-        self.mothers = self.chosen = np.empty(0, np.int64)
-        self.open_logs = [np.empty(0, np.int64) for _ in (BIRTHS, DEATHS, LISTED)]
-        self.filled = np.zeros(3, np.int64)
-        self.logs = Logs(np.zeros(plan.counts.shape[:2] if job.histories else (0, 0), np.int64))
-        self.me = np.zeros(state.TRAITS + traits)
-        self.first_traits = np.array(list(job.rules.traits.values()), float).reshape(traits, 1)
-        if job.founders.traits is not None:
-            self.first_traits = np.ascontiguousarray(np.hstack([self.first_traits, job.founders.traits]))
-
-    def _founder_rows(self) -> Table:
-        classes, ages = self.job.founders.classes, self.job.founders.ages
-        if classes is None or ages is None:
-            return np.empty(0, np.int64)
-        births = np.where(ages < 0, 0, state.BIRTH_ZERO - ages)
-        return (births << state.ID_BITS | np.arange(len(ages)))[np.argsort(classes, kind="stable")]
-
-    def herd(self) -> Herd:
-        return Herd((self.rows[0], self.rows[1]), self.fates, self.starts, self.cursors, self.founders)
-
-    def detail(self, rules: Table) -> Detail | None:
-        if not self.job.detailed:
-            return None
-        births, deaths, listed = self.open_logs
-        return Detail(
-            litters=self.litters,
-            mothers=self.mothers,
-            chosen=self.chosen,
-            births=births,
-            deaths=deaths,
-            listed=listed,
-            filled=self.filled,
-            marks=self.logs.marks,
-            list_at=self.job.list_at,
-            traits=(self.traits[0], self.traits[1]),
-            first_traits=self.first_traits,
-            rules=rules,
-            me=self.me,
+        self.job, self.plan, traits = job, plan, len(job.rules.traits)
+        plan.starts = np.zeros((2, len(plan.stages)), np.int64)
+        plan.cursors = np.zeros_like(plan.tally)
+        plan.filled, plan.list_at, plan.me = (
+            np.zeros(3, np.int64),
+            job.list_at,
+            np.zeros(state.TRAITS + traits),
         )
+        plan.first_traits = np.array(list(job.rules.traits.values()), float).reshape(traits, 1)
+        if job.histories:
+            plan.marks = np.zeros(plan.counts.shape[:2], np.int64)
+        classes, ages = job.founders.classes, job.founders.ages
+        if classes is not None and ages is not None and job.founders.traits is not None:
+            births = np.where(ages < 0, 0, state.BIRTH_ZERO - ages)
+            plan.founders = (births << state.ID_BITS | np.arange(len(ages)))[
+                np.argsort(classes, kind="stable")
+            ]
+            plan.first_traits = np.ascontiguousarray(np.hstack([plan.first_traits, job.founders.traits]))
+        self.logs = Logs(plan.marks)
 
     def make_room(self) -> None:
         """Grow whatever the coming census does not fit in. Nothing there is in use, so nothing is copied."""
-        job, now = self.job, self.now
-        census = 0 if now["phase"] == state.FOUND else int(now["step"]) + 1
+        job, plan, now = self.job, self.plan, self.plan.now
+        census = 0 if now["next"] == state.FOUND else int(now["step"]) + 1
         size, side = _roomy(int(now["rows"])), census % 2
-        if now["rows"] > len(self.rows[side]):
-            self.rows[side] = np.empty(0, np.int64)  # let go first, to keep the peak down
-            self.rows[side] = _aligned(size, np.int64)
-            self.traits[side] = np.empty((len(job.rules.traits), size))
-            if size > len(self.fates):
-                self.fates = np.empty(0, np.uint16)
-                self.fates = _aligned(size, np.uint16)
-                if job.histories or job.rules.roles or job.rules.traits:
-                    self.litters = np.empty((2, size), np.uint32)
-        if self.litters.size and now["conceived"] + LANES > len(self.mothers):
+        if max(now["rows"], 1) > len(plan.rows[side]):
+            plan.rows = _with(plan.rows, side, np.empty(0, np.int64))  # let go first, to keep the peak down
+            plan.rows = _with(plan.rows, side, _aligned(size, np.int64))
+            plan.traits = _with(plan.traits, side, np.empty((len(job.rules.traits), size)))
+            if size > len(plan.fates):
+                plan.fates = np.empty(0, np.uint16)
+                plan.fates = _aligned(size, np.uint16)
+                if job.keeps_litters:
+                    plan.litters = np.empty((2, size), np.uint32)
+        if job.keeps_litters and now["conceived"] + LANES > len(plan.mothers):
             self._check_logs(16 * int(now["conceived"]), census, spend=False)
-            self.mothers, self.chosen = np.empty((2, _roomy(int(now["conceived"]))), np.int64)
+            plan.mothers, plan.chosen = np.empty((2, _roomy(int(now["conceived"]))), np.int64)
         if job.histories:
             self._extend(BIRTHS, int(now["arrivals"]), census)
             self._extend(DEATHS, int(now["living"] + now["arrivals"]), census)
@@ -105,18 +83,20 @@ class Workspace:
 
     def _extend(self, log: int, entries: int, census: int) -> None:
         """Start a new piece of a log if the open one cannot take so many more entries."""
-        room = len(self.open_logs[log])
-        if self.filled[log] + entries > room:
+        room = len(getattr(self.plan, _LOGS[log]))
+        if self.plan.filled[log] + entries > room:
             self._seal(log, census)
             self._check_logs(8 * entries, census, spend=False)
-            self.open_logs[log] = np.empty(max(2 * entries, min(4 * room, 2**23), 2**12), np.int64)
+            setattr(self.plan, _LOGS[log], np.empty(max(2 * entries, min(8 * room, 2**23), 2**12), np.int64))
 
     def _seal(self, log: int, census: int) -> None:
-        piece, self.open_logs[log] = self.open_logs[log], np.empty(0, np.int64)
-        piece.resize(self.filled[log], refcheck=False)  # gives back the unused end, in place
-        self.logs.pieces[log].append(piece)
-        self.filled[log] = 0
-        self._check_logs(piece.nbytes, census, spend=True)
+        piece, used = getattr(self.plan, _LOGS[log]), self.plan.filled[log]
+        setattr(self.plan, _LOGS[log], np.empty(0, np.int64))
+        self.plan.filled[log] = 0
+        if used:
+            piece.resize(used, refcheck=False)  # gives back the unused end, in place
+            self.logs.pieces[log].append(piece)
+            self._check_logs(piece.nbytes, census, spend=True)
 
     def _check_logs(self, size: int, census: int, *, spend: bool) -> None:
         with _COUNTING:
@@ -132,6 +112,5 @@ class Workspace:
 
     def finish(self) -> Logs:
         for log in (BIRTHS, DEATHS, LISTED):
-            if self.filled[log]:
-                self._seal(log, len(self.job.list_at) - 1)
+            self._seal(log, len(self.job.list_at) - 1)
         return self.logs

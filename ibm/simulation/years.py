@@ -5,7 +5,6 @@ same conditions from the same draws with code of its own, which lets validation 
 """
 
 import numpy as np
-
 from matrix_ref.model import CyclicK, Litter, Model, RandomK, TrendK, YearTypes
 from matrix_ref.model.capacity import PlannedK
 from matrix_ref.model.checks import BoolArray, FloatArray, IntArray
@@ -50,7 +49,9 @@ def capacities(model: Model, draws: YearDraws, replicates: int, steps: int) -> F
     """K, (replicates, steps + 1)."""
     capacity = model.capacity
     if not isinstance(capacity, RandomK):
-        return np.broadcast_to(np.inf if capacity is None else _planned(capacity, steps), (replicates, steps + 1))
+        return np.broadcast_to(
+            np.inf if capacity is None else _planned(capacity, steps), (replicates, steps + 1)
+        )
     assert draws.capacity is not None
     mean = _planned(capacity.mean, steps)
     log_variance = np.log1p((capacity.sd / mean) ** 2)
@@ -65,7 +66,9 @@ def capacities(model: Model, draws: YearDraws, replicates: int, steps: int) -> F
 def _planned(capacity: PlannedK, steps: int) -> FloatArray:
     time = np.arange(steps + 1)
     if isinstance(capacity, CyclicK):
-        return capacity.mean + capacity.amplitude * np.cos(2 * np.pi * (time - capacity.phase) / capacity.period)
+        return capacity.mean + capacity.amplitude * np.cos(
+            2 * np.pi * (time - capacity.phase) / capacity.period
+        )
     if isinstance(capacity, TrendK):
         return np.interp(time, [0, capacity.steps], [capacity.start, capacity.end])
     return np.take(np.atleast_1d(capacity), time, mode="clip")

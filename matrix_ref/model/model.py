@@ -14,6 +14,7 @@ from .consistency import check_model
 from .density import Allee, BevertonHolt, Ceiling, Density, SmoothLaw
 from .description import Description
 from .differences import Aging, Quality
+from .durations import StageDurations
 from .environment import Catastrophe, Noise, YearTypes, check_alike
 from .life_cycle import LifeCycle
 from .life_table import LifeTable
@@ -51,7 +52,7 @@ class Model(Description):
 
     def __init__(
         self,
-        life_cycle: LifeCycle | LifeTable | None = None,
+        life_cycle: LifeCycle | LifeTable | StageDurations | None = None,
         capacity: Capacity | None = None,
         density: Density | None = None,
         *,
@@ -165,8 +166,8 @@ class Model(Description):
         return "\n".join(lines)
 
 
-#: Wherever a model is taken, so is a life cycle, or a life table with a post-breeding census.
-ModelLike = Model | LifeCycle | LifeTable
+#: Wherever a model is taken, so is a life cycle, or a table of ages or durations with a post-breeding census.
+ModelLike = Model | LifeCycle | LifeTable | StageDurations
 
 
 def as_model(model: ModelLike) -> Model:
@@ -176,7 +177,7 @@ def as_model(model: ModelLike) -> Model:
 def _typical_year(cycle: Any, environment: YearTypes | None) -> LifeCycle:
     if cycle is None and environment is not None:
         return environment.mean_cycle
-    if isinstance(cycle, LifeTable):
+    if isinstance(cycle, LifeTable | StageDurations):
         cycle = cycle.life_cycle()
     if not isinstance(cycle, LifeCycle):
         raise ModelError(

@@ -1,0 +1,33 @@
+"""Models that the simulator's tests share."""
+
+import numpy as np
+
+import matrix_ref as mr
+
+TEXTBOOK = mr.examples.load("textbook")
+STEADY = mr.LifeCycle.from_leslie([0.5, 0.8, 0.6], [0, 0.9, 1, 0.625])  # R0 = 1
+
+
+def plant(**options):
+    """Stasis, shrinkage, two newborn stages and clones."""
+    U = [[0.2, 0, 0], [0.3, 0.4, 0.2], [0, 0.35, 0.6]]
+    F = [[0, 0.3, 1.2], [0, 0.1, 0.3], [0, 0, 0]]
+    C = np.diag([0, 0, 0.1])
+    return mr.LifeCycle(U, F, C, stages=["seed", "small", "large"], **options)
+
+
+def everything(size=60, density=None, **options):
+    """Every part of a step at once, for a population of about `size`."""
+    cycle = plant(only_survivors_breed=True)
+    poor = mr.LifeCycle(cycle.U * 0.9, cycle.F * 0.7, cycle.C, cycle.stages, only_survivors_breed=True)
+    return mr.Model(
+        capacity=mr.RandomK(size, size / 5, autocorrelation=0.5),
+        density=density or mr.BevertonHolt(acts_on="all", lag=1),
+        allee=mr.Allee(size / 50),
+        environment=mr.YearTypes([cycle, poor], [0.7, 0.3]),
+        noise=mr.Noise(survival_sd=0.05, fertility_cv=0.2),
+        catastrophes=mr.Catastrophe(0.2, 0.2),
+        harvest=[mr.Harvest(proportion=0.05, stages="large"), mr.Harvest(quota=size // 30)],
+        releases=mr.Release({"small": 3}, when=mr.Schedule(every=2)),
+        **options,
+    )
