@@ -3,10 +3,10 @@
 import io
 import os
 import sys
+import threading
 from collections.abc import Sequence
-from importlib import import_module
+from contextlib import suppress
 from importlib.metadata import version
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
@@ -14,6 +14,11 @@ from typer.core import TyperGroup
 
 from matrix_ref.model.checks import ModelError
 
+from .analyze import analyze
+from .examples import examples
+from .reading import search
+from .run import run
+from .sweep import sweep
 from .terminal import say
 
 BAD_INPUT = 2
@@ -72,9 +77,8 @@ def _popibm(
     """
 
 
-for _name in ("run", "analyze", "sweep", "examples"):
-    if find_spec(f"ibm.cli.{_name}"):
-        app.command(_name)(getattr(import_module(f"ibm.cli.{_name}"), _name))
+for _command in (run, analyze, sweep, examples, search):
+    app.command()(_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -82,4 +86,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a legacy code page has no λ
-    app(arguments, prog_name="popibm")
+    try:
+        app(arguments, prog_name="popibm")
+    except SystemExit as ending:
+        if ending.code == INTERRUPTED and threading.active_count() > 1:
+            # What is kept is on disk. Python would wait for threads that are still compiling or validating.
+            with suppress(OSError):
+                sys.stdout.flush()
+            os._exit(INTERRUPTED)
+        raise

@@ -13,7 +13,7 @@ from ibm.report.summary import Row, Summary
 from ibm.run import Run
 from ibm.simulation.progress import progress_bar
 from ibm.simulation.simulate import simulate
-from ibm.studies.cluster import check_room, joined
+from ibm.studies.cluster import check_room, cluster_batches, joined
 from ibm.studies.defaults import choose
 from ibm.studies.folders import Writer, as_folder, check_free
 from ibm.studies.scenario import Scenario
@@ -51,8 +51,9 @@ def carry_out(
     if client is None:
         say_if_compiling([scenario.engine])
     with _kept_if_stopped(folder) as finished:
-        if folder and client is None:
-            finished.extend(_batches(scenario, thread_count(threads)))
+        if folder:
+            for batch in _batches(scenario, thread_count(threads), client):
+                finished.append(batch)
             finished[:] = [joined(finished)]
         else:
             finished.append(scenario.simulate(threads=threads, client=client))
@@ -79,9 +80,14 @@ def carry_out(
     return check
 
 
-def _batches(scenario: Scenario, threads: int) -> Iterator[Run]:
+def _batches(scenario: Scenario, threads: int, client: str | None) -> Iterator[Run]:
     """The run in pieces, so that some are finished at any moment. Batching does not change a replicate."""
     assert scenario.steps is not None and scenario.replicates is not None
+    shared = ("model", "initial", "steps", "seed", "engine", "histories", "living", "max_individuals")
+    arguments = {name: getattr(scenario, name) for name in shared}
+    if client is not None:
+        yield from cluster_batches(client, arguments, range(scenario.replicates), None)
+        return
     if scenario.replicates <= threads:
         yield scenario.simulate(threads=threads)
         return
@@ -91,18 +97,7 @@ def _batches(scenario: Scenario, threads: int) -> Iterator[Run]:
         while size := min(size, scenario.replicates - done):
             began = time.perf_counter()
             yield simulate(
-                scenario.model,
-                initial=scenario.initial,
-                steps=scenario.steps,
-                replicates=size,
-                first_replicate=done,
-                seed=scenario.seed,
-                engine=scenario.engine,
-                histories=scenario.histories,
-                living=scenario.living,
-                max_individuals=scenario.max_individuals,
-                threads=threads,
-                progress=False,
+                **arguments, replicates=size, first_replicate=done, threads=threads, progress=False
             )
             done += size
             bar.update(size)

@@ -17,11 +17,14 @@ from matrix_ref.model.stages import Selection
 from matrix_ref.theory import analyze
 
 from . import model_figures, risk_figures, run_figures, words
-from .pictures import Picture, png
+from .model_style import tall
+from .pictures import Drawing, Picture, png
+from .style import SIMULATED, THEORY, axes, plain
 from .summary import Summary
 
 if TYPE_CHECKING:
     from jinja2 import Environment
+    from matplotlib.axes import Axes
 
 #: Past these a matrix, a diagram or a scenario file is too large to be of use on a page.
 MAX_MATRIX, MAX_DIAGRAM, MAX_SCENARIO = 30, 60, 200_000
@@ -79,16 +82,40 @@ def run_scenario(summary: Summary, title: str) -> str:
 
 
 def overview(summary: Summary) -> bytes:
-    """The four figures that say most about a run, as one PNG."""
-    risks = _risks(summary)
-    return png(
-        [
-            partial(run_figures.trajectories, summary.run),
-            lambda ax: run_figures.structure(summary.run, ax=ax).set_title("Stage structure", loc="left"),
+    """Size and structure as one PNG, with two figures of risk if any replicate was lost."""
+    run, risks = summary.run, _risks(summary)
+    few = len(run.stages) <= MAX_MATRIX
+    panels: list[Drawing] = [partial(run_figures.trajectories, run)]
+    panels.append(partial(_shares, summary) if few else partial(run_figures.structure, run))
+    if _any_lost(risks):
+        panels += [
             partial(risk_figures.extinction_risk, risks),
             partial(risk_figures.minimum_abundance, risks),
         ]
-    )
+    return png(panels)
+
+
+def _shares(summary: Summary, *, ax: "Axes") -> None:
+    from matplotlib.ticker import PercentFormatter
+
+    rows, ax = summary.structure, axes(ax)
+    places = range(len(rows))
+    ax.barh(places, [row.simulated for row in rows], 0.6, color=SIMULATED, alpha=0.55, label="Simulated")
+    ax.hlines(places, [row.low for row in rows], [row.high for row in rows], color=SIMULATED, linewidth=2)
+    theory = "Expected" if rows[0].exact else "Deterministic"
+    ends = [place - 0.38 for place in places], [place + 0.38 for place in places]
+    ax.vlines([row.expected for row in rows], *ends, color=THEORY, linewidth=2, label=theory)
+    names = [plain(row.label if len(row.label) <= 24 else row.label[:23] + "…") for row in rows]
+    ax.set_yticks(places, names, fontsize="medium" if len(rows) <= 15 else "x-small")
+    ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+    ax.set(xlabel="Share of the population", ylim=(len(rows) - 0.5, -0.5 - 0.14 * len(rows)))
+    ax.legend(frameon=False, fontsize="small", loc="upper left", ncols=2)
+    title = f"Stage structure at {summary.unit} {summary.structure_step:,}"
+    ax.set_title(title, loc="left", fontsize="medium", fontweight="bold")
+
+
+def _any_lost(risks: Viability) -> bool:
+    return risks.extinction.probability.value + risks.quasi_extinction.probability.value > 0
 
 
 def model_context(model: Model) -> dict[str, Any]:
@@ -96,7 +123,8 @@ def model_context(model: Model) -> dict[str, Any]:
     diagram = None
     if len(cycle.stages) <= MAX_DIAGRAM:
         caption = "The life cycle. Arrows show survival and births over one step."
-        diagram = Picture.of(partial(model_figures.life_cycle, cycle), caption, (8, 4))
+        size = (7.2, 3.8) if len(cycle.stages) <= 8 else tall(len(cycle.stages))
+        diagram = Picture.of(partial(model_figures.life_cycle, cycle), caption, size)
     return {
         "cycle": cycle,
         "topics": words.describe(model),
@@ -116,13 +144,13 @@ def run_context(summary: Summary) -> dict[str, Any]:
             partial(run_figures.structure, run),
             "Each stage's share of the population. Dashed lines are theory.",
         ),
-        "risk": Picture.of(
-            partial(risk_figures.extinction_risk, risks), "The risk of being lost by each time."
-        ),
         "minimum": Picture.of(
             partial(risk_figures.minimum_abundance, risks), "The chance of ever falling as low as each size."
         ),
     }
+    if _any_lost(risks):
+        drawing = partial(risk_figures.extinction_risk, risks)
+        pictures["risk"] = Picture.of(drawing, "The risk of being lost by each time.")
     return {"run": run, "summary": summary, "risks": risks, "pictures": pictures}
 
 
@@ -157,7 +185,7 @@ def _finding(summary: Summary) -> str:
     run, rows = summary.run, summary.rows
     lost = round(rows["extinction"].simulated * run.replicates)
     span, start = words.counted(run.steps, summary.unit), words.counted(int(run.initial.sum()), "individual")
-    size = words.figure(rows["final_size"].simulated)
+    size = words.figure(rows["final_size"].simulated, 3)
     if run.replicates == 1:
         return f"Over {span}, the population went from {start} to {size}."
     return (

@@ -75,7 +75,7 @@ class Summary:
     ) -> None:
         self.run, self.check, self.threshold, self.threshold_stages = run, check, threshold, stages
         self.unit = time_unit(run.model)
-        measures, end = Measures(run, threshold, stages), f"{self.unit} {run.steps:,}"
+        measures, end = Measures(run, check, threshold, stages), f"{self.unit} {run.steps:,}"
         mean, variance = self._exact_moments()
 
         def row(name: str, label: str, exact: bool, kind: str = "size", expected: float = math.nan) -> Row:
@@ -170,7 +170,7 @@ class Summary:
         if not run.rule_text and run.steps * (len(run.stages) ** 3 + 1e5) < _AFFORDABLE:
             with suppress(ModelError):
                 [(mean, covariance)] = deque(
-                    moments_by_step(run.model, run.initial * 1.0, run.steps), maxlen=1
+                    moments_by_step(run.model, run.initial.astype(float), run.steps), maxlen=1
                 )
                 return float(mean.sum()), max(float(covariance.sum()), 0.0)
         return math.nan, math.nan

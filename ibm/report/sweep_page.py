@@ -41,8 +41,12 @@ def sweep_files(
     plan: Plan, manifest: Mapping[str, Any], table: "pd.DataFrame", *, title: str, threads: int
 ) -> dict[str, Writer]:
     outcomes, views = shown_outcomes(table), list(_views(table))[:_MOST_VIEWS]
-    sections = []
+    sections: list[tuple[str, str, list[Picture]]] = []
     for outcome in outcomes:
+        estimates = table.loc[table["outcome"] == outcome, "estimate"].dropna()
+        if estimates.nunique() == 1:
+            sections.append((LABELS[outcome], f"It is {words.figure(estimates.iloc[0])} at every point.", []))
+            continue
         pictures = [
             Picture.of(partial(view.drawing, outcome=outcome), view.caption, view.size) for view in views
         ]
@@ -50,7 +54,7 @@ def sweep_files(
             caption = f'The paired difference from "{next(iter(plan.scenarios))}", in the same years.'
             drawing = partial(views[0].drawing, outcome=outcome, difference=True)
             pictures.append(Picture.of(drawing, caption, views[0].size))
-        sections.append((LABELS[outcome], pictures))
+        sections.append((LABELS[outcome], "", pictures))
     points = table.drop_duplicates("point")
     names = varying_columns(table) or ["scenario"]
     first = plan.point(manifest["first"]["point"])
@@ -79,7 +83,7 @@ def sweep_files(
     if not scenario and context["summary"] is not None:
         scenario = run_scenario(context["summary"], title)
     page = render("sweep.html", scenario=scenario if len(scenario) <= MAX_SCENARIO else "", **context)
-    panels = [partial(views[0].drawing, outcome=outcome) for outcome in outcomes[:4]] or [
+    panels: list[Drawing] = [partial(views[0].drawing, outcome=outcome) for outcome in outcomes[:4]] or [
         lambda ax: ax.set_axis_off()
     ]
     figure = png(panels, views[0].size)
@@ -107,8 +111,8 @@ def _views(table: "pd.DataFrame") -> Iterator[_View]:
     else:
         if len(varying) == 2 and not points.duplicated(varying).any():
             yield _View(partial(sweep_figures.sweep_heat_map, table), f"Over {varying[0]} and {varying[1]}.")
-        for name in numeric or varying:
-            caption = f"Against {name}, while the other parameters vary too. {intervals}"
+        for name in (numeric or varying)[: 1 if complete and len(varying) == 2 else None]:
+            caption = f"Against {name}, as the rest varies too. {intervals}"
             yield _View(partial(sweep_figures.sweep_lines, table, x=name), caption)
 
 

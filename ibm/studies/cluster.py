@@ -1,6 +1,6 @@
 """One run's replicates, spread over a Dask cluster."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -49,11 +49,8 @@ def simulate_on_cluster(
 
     `client` is a Dask client or a scheduler's address. The whole run has to fit in this machine's memory.
     """
-    replicates, first = whole(replicates, "replicates", low=1), whole(first_replicate, "first_replicate")
-    model = as_model(model)
-    check_room(model, steps, replicates)
     arguments = {
-        "model": model,
+        "model": as_model(model),
         "initial": initial,
         "steps": steps,
         "seed": chosen_seed(seed),
@@ -63,27 +60,40 @@ def simulate_on_cluster(
         "rules": rules,
         "max_individuals": max_individuals,
     }
-    batches: dict[int, Run] = {}
-    with cluster_workers(client) as pool, progress_bar(replicates, "replicate", progress) as bar:
-        size = -(-replicates // max(4 * pool.slots, _LEAST_BATCHES))
+    replicates, first = whole(replicates, "replicates", low=1), whole(first_replicate, "first_replicate")
+    batches = cluster_batches(client, arguments, range(first, first + replicates), progress)
+    return replace(joined(list(batches)), rules=rules)
+
+
+def cluster_batches(
+    client: Cluster, arguments: dict[str, Any], replicates: range, progress: bool | None
+) -> Iterator[Run]:
+    """A run in successive pieces. `arguments` are those of `simulate` that all pieces share."""
+    check_room(arguments["model"], arguments["steps"], len(replicates))
+    early: dict[int, Run] = {}
+    due = replicates.start
+    with cluster_workers(client) as pool, progress_bar(len(replicates), "replicate", progress) as bar:
+        size = -(-len(replicates) // max(4 * pool.slots, _LEAST_BATCHES))
         tasks = (
-            (start, partial(_batch, arguments, first + start, min(size, replicates - start)))
-            for start in range(0, replicates, size)
+            (first, partial(_batch, arguments, first, min(size, replicates.stop - first)))
+            for first in replicates[::size]
         )
-        for start, batch in pool.results(tasks):
+        for first, batch in pool.results(tasks):
             if isinstance(batch, Lost):
                 raise ModelError(
-                    f"Replicate {first + start} could not be run. {batch.reason} Give the workers more, or "
-                    'use engine="counts".'
+                    f"Replicate {first} could not be run. {batch.reason} Give the workers more, or use "
+                    'engine="counts".'
                 )
-            batches[start] = batch
+            early[first] = batch
             bar.update(batch.replicates)
-    return replace(joined([batches[start] for start in sorted(batches)]), rules=rules)
+            while due in early:
+                yield early.pop(due)
+                due += size
 
 
 def _batch(arguments: dict[str, Any], first: int, replicates: int) -> Run:
     if arguments["max_individuals"] is None and arguments["engine"] == "individuals":
-        arguments = arguments | {"max_individuals": memory_share(None, arguments["rules"])}
+        arguments = arguments | {"max_individuals": memory_share(None, arguments.get("rules"))}
     run = simulate(**arguments, first_replicate=first, replicates=replicates, threads=1, progress=False)
     records = run.records and Tables(run.records.histories(), run.records.living())
     return replace(run, rules=None, records=records)

@@ -62,7 +62,9 @@ class Design:
     def at(self, combination: int) -> tuple[dict[str, Any], dict[str, Label]]:
         """The values and labels of one combination. The last group changes fastest."""
         values, labels = {}, {}
-        for group, place in zip(self.groups, np.unravel_index(combination, self.shape), strict=True):
+        for group, place in zip(
+            self.groups, map(int, np.unravel_index(combination, self.shape)), strict=True
+        ):
             for name, axis in group.items():
                 values[name], labels[name] = axis.values[place], axis.labels[place]
         return values, labels

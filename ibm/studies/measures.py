@@ -7,6 +7,8 @@ import numpy as np
 
 from ibm.outcomes.assessment import viability
 from ibm.run import Run
+from ibm.validation.from_start import MAX_HORIZON
+from ibm.validation.result import Validation
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import FloatArray
 from matrix_ref.model.shares import settled_shares
@@ -30,7 +32,7 @@ class Measures:
         expected: The outcomes of that path, and the exact chance of extinction where there is one.
     """
 
-    def __init__(self, run: Run, threshold: float | None = None, stages: Selection = None) -> None:
+    def __init__(self, run: Run, check: Validation, threshold: float | None, stages: Selection) -> None:
         wide, risks = run.expanded(), viability(run)
         value = settled_shares(wide.model.life_cycle.matrix.T)
         self._value = np.ones(len(wide.stages)) if value is None else value
@@ -55,7 +57,11 @@ class Measures:
                 "final_size": float(sizes[-1]),
                 "minimum_abundance": float(sizes[risks.first_step :].min()),
             }
-        if not run.model.releases:  # with them, being empty at the end is not the same as ever having been
+        if run.model.releases or check["extinction"].status == "not applicable":
+            return  # with releases, being empty at the end is not the same as ever having been
+        if run.steps <= MAX_HORIZON:
+            self.expected["extinction"] = check["extinction"].expected
+        else:
             with suppress(ModelError):
                 chances = extinction_probability(wide.model, initial=wide.initial, steps=run.steps)
                 self.expected["extinction"] = float(chances[-1])

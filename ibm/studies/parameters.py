@@ -73,7 +73,7 @@ def changed_cycle(cycle: LifeCycle, changes: Changes, trail: str) -> LifeCycle:
         for name, inner in groups.items()
         if name not in RATES
     }
-    return replace(cycle, **changed_rates(cycle, groups, trail), **new)
+    return replace(cycle, **new | changed_rates(cycle, groups, trail))
 
 
 def _changed(current: Any, changes: Changes, name: str, trail: str, stages: tuple[str, ...]) -> Any:
@@ -155,7 +155,9 @@ def _changed_part(part: Any, changes: Changes, name: str, trail: str, stages: tu
         labels = tuple(getattr(part, "cycles", None) or getattr(part, "names", ()))
         by_label = labels and all(path for path, _ in groups[key])
         if by_label and key in ("probabilities", "frequencies"):
-            given[key] = changed_shares(np.array(part.frequencies), groups[key], labels, where)
+            given[key] = changed_shares(
+                np.array(getattr(part, "frequencies", ())), groups[key], labels, where
+            )
         elif by_label and key in ("survival", "fertility"):
             given[key] = changed_vector(np.array(current), groups[key], labels, where)
         else:

@@ -127,6 +127,7 @@ class Plan:
 def named_sources(model: Any, scenarios: Any) -> dict[str, tuple[Source, Changes]]:
     if isinstance(model, Mapping) and scenarios is not None:
         raise ModelError("Name the scenarios once: either as several models, or as changes to one model.")
+    named: dict[str, tuple[Source, Changes]]
     if isinstance(model, Mapping):
         named = {str(name): (_source(one), []) for name, one in model.items()}
     else:
@@ -139,7 +140,7 @@ def named_sources(model: Any, scenarios: Any) -> dict[str, tuple[Source, Changes
             named[str(name)] = (source, flatten(given) if isinstance(source, Model) else list(given.items()))
     if not named:
         raise ModelError("There are no scenarios. Name at least one.")
-    return dict(named)
+    return named
 
 
 def _source(model: Any) -> Source:

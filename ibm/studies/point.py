@@ -77,7 +77,7 @@ def evaluate(point: Point, threads: int, limit: int | None) -> Result:
     try:
         run = point.simulate(threads=threads, limit=limit or memory_share(None, point.rules))
         check = validate(run, alpha=point.alpha)
-        measures = Measures(run, point.quasi_extinction, point.quasi_extinction_stages)
+        measures = Measures(run, check, point.quasi_extinction, point.quasi_extinction_stages)
     except ModelError as error:
         return Result.failure(error)
     except Exception as error:

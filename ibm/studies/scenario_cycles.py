@@ -85,6 +85,8 @@ class CycleReader:
                 raise BadName(f'{where} has both "{lead}" and "{key}", which do not go together. {advice}')
         if missing := [key for key in needs if key not in given]:
             raise BadName(f'{where} has "{lead}", so it needs {" and ".join(missing)} too.')
+        if not isinstance(given.get("notes", ""), str | list):
+            raise ModelError(f"{where}.notes is {given['notes']!r}, but it must be text, or a list of texts.")
         if "offspring" in given:
             given["offspring"] = build_part("offspring", given["offspring"], f"{where}.offspring")
         if lead in ("example", "file"):

@@ -153,7 +153,7 @@ def _sweep(table: Mapping[str, Any], model: Model, reader: "CycleReader") -> dic
 
 def _axes(table: Mapping[str, Any], trail: str) -> dict[str, Any]:
     """TOML reads an unquoted capacity.sd as nested tables. This joins them into paths again."""
-    axes = {}
+    axes: dict[str, Any] = {}
     for key, value in table.items():
         is_range = isinstance(value, Mapping) and any(
             not is_list(value[one]) for one in _RANGE_KEYS & value.keys()

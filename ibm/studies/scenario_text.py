@@ -19,7 +19,7 @@ def scenario_text(
     model: Model, title: str, run: Mapping[str, Any], sweep: Mapping[str, Any] | None = None
 ) -> str:
     """TOML from which `read_scenario` gets this model and these settings, to the last digit."""
-    content = {"title": title} | _fields(model)
+    content: dict[str, Any] = {"title": title} | _fields(model)
     content["run"] = {key: value for key, value in run.items() if value is not None}
     lines = [_pair(key, value) for key, value in content.items() if not _is_table(key, value)]
     for key, value in content.items():
@@ -48,7 +48,7 @@ def _is_table(key: str, value: Any) -> bool:
     return key in LISTS or isinstance(value, Description | dict)
 
 
-def _fields(part: Description) -> dict[str, Any]:
+def _fields(part: Any) -> dict[str, Any]:
     """A part's arguments, without those that are at their defaults."""
     given = {}
     for key, default in arguments(type(part)).items():

@@ -1,6 +1,7 @@
 """CSV files that open cleanly in a spreadsheet, where users' text must not become a formula."""
 
 import csv
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
 
 #: The most rows that Excel and LibreOffice show.
 SHEET_ROWS = 2**20
-# Excel takes a file for UTF-8 only if it starts with a byte-order mark.
-_ENCODING = "utf-8-sig"
 
 
 def inert(value: Any) -> Any:
@@ -29,14 +28,22 @@ def inert(value: Any) -> Any:
     return value
 
 
+def _encoding(texts: Iterable[object]) -> str:
+    """Excel takes a file for UTF-8 only after a byte-order mark. R stumbles on one, so ASCII goes without."""
+    return "utf-8" if all(str(text).isascii() for text in texts) else "utf-8-sig"
+
+
 def write_csv(path: Path, frame: pd.DataFrame) -> None:
-    safe = frame.copy(deep=False)
+    safe, texts = frame.copy(deep=False), list(frame.columns)
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
             safe[name] = column.map(inert, na_action="ignore")
+            texts += list(column.unique())
     safe.columns = [inert(name) for name in frame.columns]
     # Quoting all text keeps it in one cell where the spreadsheet also splits at semicolons or tabs.
-    safe.to_csv(path, index=False, encoding=_ENCODING, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    safe.to_csv(
+        path, index=False, encoding=_encoding(texts), lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC
+    )
 
 
 def write_counts(path: Path, run: "Run") -> None:
@@ -48,7 +55,7 @@ def write_counts(path: Path, run: "Run") -> None:
     censuses = run.steps + 1
     batch = max(1, SHEET_ROWS // (censuses * len(header)))
     with path.open("wb") as file:
-        file.write("".encode(_ENCODING))
+        file.write("".encode(_encoding(header)))
         for start in range(0, run.replicates, batch):
             counts = run.counts[start : start + batch]
             replicate, step = np.indices(counts.shape[:2]).reshape(2, -1)

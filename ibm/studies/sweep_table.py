@@ -73,9 +73,11 @@ def _with_differences(
             if names
             else {}
         )
-        baseline = held.get(baseline_of(point, scenarios), {})
         if point == baseline_of(point, scenarios):
             held = {point: samples}
+            yield point, record, dict.fromkeys(names, (0.0, 0.0, 0.0))
+            continue
+        baseline = held.get(baseline_of(point, scenarios), {})
         yield (
             point,
             record,

@@ -1,0 +1,118 @@
+"""What does a sweep cost beyond its simulations and validations?
+
+    python experiments/benchmarks/sweeps.py [--quick]
+
+The model is workload W, from 100 individuals for 100 steps. The sweep scales its fertility.
+"""
+
+import argparse
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+
+import numpy as np
+import psutil
+from numba.core import event
+
+import ibm
+import matrix_ref as mr
+
+SURVIVAL = [0.5, 0.7, 0.8, 0.85, 0.85, 0.85, 0.8, 0.7, 0.5]
+W = mr.LifeCycle.from_leslie(SURVIVAL, 0.675252 * np.array([0, 0, 1, 1, 1, 1, 1, 1, 0.8, 0.5]))
+RUN = {"initial": 100, "steps": 100, "seed": 1, "progress": False}
+
+
+def scales(points):
+    return np.linspace(0.9, 1.1, points)
+
+
+def sweep(points, replicates, threads):
+    with tempfile.TemporaryDirectory() as folder:
+        grid = {"fertility.scale": scales(points)}
+        table = ibm.sweep(W, grid=grid, replicates=replicates, threads=threads, out=folder, **RUN)
+    assert set(table["verdict"]) == {"passed"}
+
+
+def bare(models, replicates):
+    for model in models:
+        ibm.validate(ibm.simulate(model, replicates=replicates, threads=1, **RUN), alpha=0.001 / len(models))
+
+
+def seconds(function, *arguments, **options):
+    began = time.perf_counter()
+    function(*arguments, **options)
+    return time.perf_counter() - began
+
+
+def overhead(points, replicates):
+    """Half of the bare loop runs before the sweep and half after, so that drift cancels."""
+    models = [ibm.vary(W, {"fertility.scale": scale}) for scale in scales(points)]
+    plain = seconds(bare, models[::2], replicates)
+    with event.install_recorder("numba:compile") as compilations:
+        one = seconds(sweep, points, replicates, 1)
+    plain += seconds(bare, models[1::2], replicates)
+    two = seconds(sweep, points, replicates, 2)
+    print(f"{points:,} points of {replicates:,} replicates: bare {plain:.1f} s, sweep {one:.1f} s")
+    print(f"  sweep / bare                {one / plain:6.2f}   (target: at most 1.2)")
+    print(f"  functions compiled          {len(compilations.buffer) // 2:6d}   (target: 0)")
+    print(f"  speed-up on two threads     {one / two:6.2f}")
+
+
+def peak_memory(points, replicates):
+    """The largest resident size of a fresh process that runs the sweep, in MB."""
+    child, peak = psutil.Popen([sys.executable, __file__, "--alone", str(points), str(replicates)]), 0
+    while child.poll() is None:
+        try:
+            peak = max(peak, child.memory_info().rss)
+        except psutil.NoSuchProcess:
+            break
+        time.sleep(0.01)
+    if child.wait():
+        raise subprocess.CalledProcessError(child.returncode, child.args)
+    return peak / 1e6
+
+
+def time_to_stop():
+    """From Ctrl-C in the middle of two very long points until no thread is left working."""
+    pressed = []
+    threading.Timer(
+        2, lambda: (pressed.append(time.perf_counter()), signal.raise_signal(signal.SIGINT))
+    ).start()
+    try:
+        ibm.sweep(
+            W, grid={"initial": [10**6, 2 * 10**6]}, steps=1000, replicates=100, threads=2, progress=False
+        )
+    except KeyboardInterrupt:
+        for thread in set(threading.enumerate()) - {threading.current_thread()}:
+            if not thread.daemon:
+                thread.join()
+    return time.perf_counter() - pressed[0]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="few points, to see that it runs")
+    parser.add_argument("--alone", nargs=2, type=int, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.alone:
+        sweep(*options.alone, threads=1)
+        return
+    points = 20 if options.quick else 1000
+    sweep(2, 10, 1)  # imports and the one-time compilation
+    for replicates in (1000, 100):
+        overhead(points, replicates)
+    few, many = (peak_memory(count, 1000) for count in (points // 10, points))
+    print(f"Peak memory: {few:.0f} MB for {points // 10:,} points, {many:.0f} MB for {points:,}")
+    one, two = (
+        min(seconds(ibm.simulate, W, replicates=10_000, threads=threads, **RUN) for _ in range(3))
+        for threads in (1, 2)
+    )
+    print(f"W-many on two threads         {one / two:6.2f}   (target: at least 1.7)")
+    print(f"Seconds from Ctrl-C to rest   {time_to_stop():6.2f}   (target: under 1)")
+
+
+if __name__ == "__main__":
+    main()
