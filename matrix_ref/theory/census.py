@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -72,11 +73,14 @@ class CensusSeries(Description):
     def summary(self, *, confidence: float = 0.95) -> "pd.DataFrame":
         """μ and σ², with their exact intervals for normal changes in ln N."""
         import pandas as pd
+        from scipy import stats
 
-        means, variances = self._plausible(self._tails(confidence))
+        tails, freedom, variance = self._tails(confidence), self._freedom(), self.log_growth_variance
+        means = self.mean_log_growth + stats.t.ppf(tails, freedom) * math.sqrt(variance / np.ptp(self.time))
+        variances = variance * freedom / stats.chi2.isf(tails, freedom)
         rows = {
             "mean_log_growth": [self.mean_log_growth, *means],
-            "log_growth_variance": [self.log_growth_variance, *variances[::-1]],
+            "log_growth_variance": [variance, *variances],
         }
         return pd.DataFrame.from_dict(rows, orient="index", columns=["estimate", "low", "high"])
 
@@ -95,8 +99,6 @@ class CensusSeries(Description):
         have no error, years are independent, and growth does not depend on density.
         """
         import pandas as pd
-        from scipy.special import ndtri
-        from scipy.stats import qmc
 
         start = self.counts[-1] if initial is None else number(initial, "initial", above=True)
         drop = math.log(start / number(threshold, "threshold", above=True))
@@ -104,10 +106,9 @@ class CensusSeries(Description):
             numbers(steps, "steps") if is_list(steps) else np.arange(whole(steps, "steps", high=10**5) + 1)
         )
         tails = self._tails(confidence)
-        # Generalised confidence limits. An even net of points stands in for random draws, so no seed.
-        points = qmc.Sobol(2, scramble=False).random(2**13) + 2.0**-14
-        variances = self._plausible(points[:, 0])[1]
-        means = self.mean_log_growth + ndtri(points[:, 1]) * np.sqrt(variances / np.ptp(self.time))
+        normal, inflation = _sampling_errors(self._freedom())
+        variances = self.log_growth_variance * inflation
+        means = self.mean_log_growth + normal * np.sqrt(variances / np.ptp(self.time))
         estimate = np.array([self.mean_log_growth]), np.array([self.log_growth_variance])
         rows = [
             [
@@ -122,22 +123,28 @@ class CensusSeries(Description):
         level = number(confidence, "confidence", high=0.999, above=True)
         return np.array([1 - level, 1 + level]) / 2
 
-    def _plausible(self, chances: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """μ at these quantiles of Student's t, and σ² at these quantiles of χ²."""
-        from scipy import stats
-
-        freedom, variance = len(self.counts) - 2, self.log_growth_variance
-        if freedom == 0:
+    def _freedom(self) -> int:
+        if len(self.counts) < 3:
             raise ModelError("Two counts say nothing of how growth varies. Give at least three.")
-        error = math.sqrt(variance / np.ptp(self.time))
-        means = self.mean_log_growth + error * stats.t.ppf(chances, freedom)
-        return means, variance * freedom / stats.chi2.ppf(chances, freedom)
+        return len(self.counts) - 2
 
     def __repr__(self) -> str:
         return (
             f"CensusSeries: {len(self.counts)} counts, time {self.time[0]:.10g} to {self.time[-1]:.10g}, "
             f"μ = {self.mean_log_growth:.4g}, σ² = {self.log_growth_variance:.4g}"
         )
+
+
+@lru_cache(maxsize=4)
+def _sampling_errors(freedom: int) -> tuple[FloatArray, FloatArray]:
+    """Standard errors of μ and factors on σ², for generalised confidence limits.
+
+    An even net of points stands in for random draws, so there is no seed.
+    """
+    from scipy import stats
+
+    points = stats.qmc.Sobol(2, scramble=False).random(2**13) + 2.0**-14
+    return stats.norm.ppf(points[:, 0]), freedom / stats.chi2.ppf(points[:, 1], freedom)
 
 
 def _first_passage(mean: FloatArray, variance: FloatArray, drop: float, time: float) -> FloatArray:

@@ -1,0 +1,13 @@
+"""A sample of the published models, simulated and validated. The chance of a false alarm is at most 0.01."""
+
+import pytest
+
+from experiments.published_models import tally
+
+
+@pytest.mark.parametrize("every", [400, pytest.param(23, marks=pytest.mark.slow)])
+def test_published_models_pass_validation(published_models, every):
+    sample = published_models[::every]
+    counted = tally(sample, threads=1)
+    assert {verdict for *_, verdict in counted} <= {"passed", "refused"}
+    assert counted["valid", "individuals", "passed"] >= len(sample) / 2
