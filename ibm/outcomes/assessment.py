@@ -74,7 +74,7 @@ def size_name(run: Run, weights: FloatArray) -> str:
     if len(chosen) == len(weights):
         return "population size"
     named = ", ".join(chosen)
-    return f"number in {named if len(named) <= 40 else f'{len(chosen)} of {len(weights)} stages'}"
+    return f"count of {named if len(named) <= 30 else f'{len(chosen)} stages'}"
 
 
 class Viability:
@@ -214,7 +214,7 @@ class Viability:
             f"with {self.confidence * 100:g}% intervals"
         ]
         if self.has_threshold:
-            lines.append(f"Quasi-extinction is {self.criterion}.")
+            lines.append(f"Quasi-extinction: {self.criterion}.")
             if (self.quasi_extinction.times == self.first_step).all():
                 lines.append("Every replicate starts there. To allow time to grow, give a later first_step.")
         if self.first_step:

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from matrix_ref.model import Ceiling
 from matrix_ref.model.checks import FloatArray, flag
 from matrix_ref.theory.dynamics.extinction import extinction_from
 from matrix_ref.theory.dynamics.growth import stochastic_growth
@@ -41,7 +40,7 @@ def extinction_risk(result: Viability | Run, *, ax: "Axes | None" = None) -> "Ax
     ax, top = axes(ax), 0.0
     risks = [(result.extinction, "Extinct", SIMULATED)]
     if result.has_threshold:
-        risks.append((result.quasi_extinction, f"Ever with {plain(result.criterion)}", _SECOND))
+        risks.append((result.quasi_extinction, f"Quasi-extinct: {plain(result.criterion)}", _SECOND))
     for risk, label, colour in risks:
         curve = risk.curve
         band(ax, curve.index, curve["low"], curve["high"], colour, 0.2)
@@ -67,7 +66,7 @@ def time_to_extinction(result: Viability | Run, *, ax: "Axes | None" = None) -> 
     lost, scale = np.histogram(risk.times[np.isfinite(risk.times)], edges)[0], np.diff(edges)
     low, high = share_interval(lost, run.replicates, result.confidence)
     outlast = 1 - risk.probability.value
-    label = f"Lost within the run; {outlast:.1%} outlast it"
+    label = f"Lost ({outlast:.1%} outlast the run)"
     ax.bar(
         edges[:-1],
         lost / run.replicates / scale,
@@ -87,12 +86,12 @@ def time_to_extinction(result: Viability | Run, *, ax: "Axes | None" = None) -> 
     top = float((high / scale).max())
     for name, time, style in (("Median", risk.median_time, "-"), ("Mean", risk.mean_time, ":")):
         if math.isfinite(time.value):
-            label = f"{name} {_interval(time)}{', extrapolated' if time.note else ''}"
+            label = f"{name} {_interval(time)}{', projected' if time.note else ''}"
             ax.plot([time.value] * 2, [0, top], color="black", lw=1.2, ls=style, label=label)
     step_axis(ax, run)
     ax.set_xlim(-0.5, run.steps + 0.5)
     _chance_axis(ax, top, "Share of replicates lost in a step")
-    return finish(ax, f"Time to {result.criterion if result.has_threshold else 'extinction'}")
+    return finish(ax, f"Time to {'quasi-' if result.has_threshold else ''}extinction")
 
 
 def minimum_abundance(result: Viability | Run, *, ax: "Axes | None" = None) -> "Axes":
@@ -152,7 +151,7 @@ def growth_rate(result: Viability | Run, *, ax: "Axes | None" = None) -> "Axes":
     time = np.arange(1, run.steps + 1)
     band(ax, time, value - margin, value + margin, SIMULATED, 0.2)
     ax.plot(time, value, color=SIMULATED, lw=2.2, label=f"Simulated: {_interval(rate)}")
-    if _uncrowded(result):
+    if result.yearly_growth.uncrowded:
         theory = stochastic_growth(run.model)
         lines = [
             ("Long run", theory.simulated, THEORY, DASHED),
@@ -188,7 +187,7 @@ def variance_split(result: Viability | Run, *, ax: "Axes | None" = None) -> "Axe
         if part.value > 0:
             band(ax, sizes, part.low * scale, part.high * scale, colour, 0.25)
             ax.plot(sizes, part.value * scale, color=colour, lw=1.6, label=f"{name} = {_interval(part)}")
-    if _uncrowded(result):
+    if result.yearly_growth.uncrowded:
         exact = exact_split(result.run.model)
         total = exact.environmental + exact.demographic / sizes
         ax.plot(sizes, total, color=THEORY, lw=1.6, ls=DASHED, label="Both, from theory")
@@ -213,13 +212,6 @@ def _exact_extinction(run: Run) -> FloatArray | None:
             wide = run.expanded()
             return extinction_from(wide.model, wide.initial, run.steps)
     return None
-
-
-def _uncrowded(result: Viability) -> bool:
-    """Whether growth before the counted changes is that of long-run theory."""
-    model = result.run.model
-    smooth = model.density is not None and not isinstance(model.density, Ceiling)
-    return not (smooth or model.allee or result.yearly_growth.ruled)
 
 
 def _chance_axis(ax: "Axes", top: float, label: str) -> None:

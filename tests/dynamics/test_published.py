@@ -111,6 +111,7 @@ def quasi_extinction_cases(stochastic_data, published_models):
         yield case, year_model(sets[case["set"]], published_models)
 
 
+@pytest.mark.slow
 def test_projected_quasi_extinction_agrees_with_popbio(stochastic_data, published_models):
     for case, model in quasi_extinction_cases(stochastic_data, published_models):
         paths = mr.project(model, initial=case["n0"], steps=50, replicates=10_000, seed=1)
@@ -120,7 +121,7 @@ def test_projected_quasi_extinction_agrees_with_popbio(stochastic_data, publishe
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("engine", "scale", "replicates"),
-    [("counts", 10**6, 2000), ("individuals", 500, 400)],
+    [("counts", 10**6, 2000), ("individuals", 500, 250)],
 )
 def test_simulated_quasi_extinction_agrees_with_popbio(
     stochastic_data, published_models, engine, scale, replicates

@@ -57,7 +57,7 @@ def test_each_option_changes_the_trajectories():
     drawn = lines(ax)
     assert_allclose(drawn["Mean of 40 replicates"], run.counts[:, :, 2].mean(axis=0))
     assert drawn["Threshold"][0] == 7 and "Mean K, for population size" in drawn
-    assert (ax.get_yscale(), ax.get_ylabel()) == ("symlog", "Number in large")
+    assert (ax.get_yscale(), ax.get_ylabel()) == ("symlog", "Count of large")
     doubled = draw(ibm.plot.trajectories, run, weights=2, threshold=7, paths=3)
     assert_allclose(lines(doubled)["Mean of 40 replicates"], 2 * run.totals.mean(axis=0))
     assert len(doubled.lines) == len(ax.lines) + 3 and doubled.get_yscale() == "linear"
@@ -87,7 +87,9 @@ def test_risk_figures_draw_the_results_beside_theory():
     cycle = one_stage(0.9)
     result = ibm.viability(simulate(cycle, 5, 20, 200), threshold=3)
     drawn = lines(draw(ibm.plot.extinction_risk, result))
-    assert_allclose(drawn["Ever with population size below 3"], result.quasi_extinction.curve["probability"])
+    assert_allclose(
+        drawn["Quasi-extinct: population size below 3"], result.quasi_extinction.curve["probability"]
+    )
     assert_allclose(
         drawn["Exact chance of extinction"], mr.extinction_probability(cycle, initial=5, steps=20)
     )

@@ -32,6 +32,20 @@ def test_extinction_does_not_bias_the_growth_rate():
     assert np.log(survivors / 20).mean() / 30 > truth + 0.05
 
 
+@pytest.mark.parametrize("years", [{"transitions": [[0.9, 0.1], [0.1, 0.9]]}, {"order": [0] * 5 + [1] * 5}])
+def test_extinction_does_not_bias_the_growth_rate_when_years_come_in_runs(years):
+    result = assess(mr.Model(environment=mr.YearTypes(YEARS.cycles, **years)), 20, 30, 4000)
+    assert result.extinction.probability.value > 0.5
+    assert_covers(result.growth_rate, math.log(1.3 * 0.6) / 2, 0.04)
+
+
+def test_a_growth_rate_that_may_be_biased_says_so():
+    years = mr.YearTypes(YEARS.cycles, transitions=[[0.9, 0.1], [0.1, 0.9]])
+    assert (
+        "better years" in assess(mr.Model(environment=years, allee=mr.Allee(1)), 20, 30, 50).growth_rate.note
+    )
+
+
 def test_an_unstable_start_does_not_bias_the_growth_rate():
     assert_covers(assess(TEXTBOOK, [0, 0, 400, 4000], 3, 500).growth_rate, 0.7762567386, 0.03)
 
