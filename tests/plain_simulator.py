@@ -61,7 +61,9 @@ class PlainSimulator:
         if isinstance(law, mr.NegativeBinomial):
             return self.rng.poisson(self.rng.gamma(law.dispersion, mean / law.dispersion))
         if isinstance(law, mr.Litter):
-            size = list(law.sizes)[self.pick(law.sizes.values())] * (self.rng.random() < law.breeding)
+            size = list(law.sizes)[self.pick(np.array([*law.sizes.values()]))] * (
+                self.rng.random() < law.breeding
+            )
             return self.rng.binomial(size, min(mean / law.mean, 1))
         return self.rng.poisson(mean)
 
@@ -127,7 +129,7 @@ class PlainSimulator:
 
     def pick(self, weights):
         """A position, with chances in proportion to the weights."""
-        weights = list(weights)
+        weights = weights.tolist()
         left = self.rng.random() * sum(weights)
         for place, weight in enumerate(weights):
             left -= weight
@@ -180,6 +182,8 @@ class Years:
 
     def rates(self, step):
         cycle = self.model.year_cycles[self.types[step]]
+        if self.model.noise is None:
+            return usual_rates(cycle)
         return Rates(cycle, self.noise, self.survival[step], self.fertility[step])
 
 
@@ -203,6 +207,11 @@ class Rates:
             self.survival.append(probit_normal(survival, sd, survival_luck))
             self.young.append(young * factor)
             self.clones.append(cycle.C[:, stage].sum() / breeders * factor)
+
+
+@cache
+def usual_rates(cycle):
+    return Rates(cycle, mr.Noise(), 0, 0)
 
 
 def planned(capacity, step):

@@ -70,7 +70,7 @@ class Residuals:
         self.expected += mean.sum(axis=1)
         weights = np.empty((len(self._weights), len(cells.step)))
         for row, weight in zip(weights, self._weights.values(), strict=True):
-            row[:] = weight(cells.replicate, cells.step)
+            row[:] = weight(cells)
         self._sums += [residual @ weights.T, variance @ (weights**2).T, slack @ np.abs(weights).T]
         self._whole[:, cells.replicate, cells.step] = residual[-1], variance[-1], slack[-1]
         self._spread.add(residual, mean, variance, fourth)
@@ -151,7 +151,7 @@ class Residuals:
         def evidence(tilts: FloatArray) -> FloatArray:
             total = np.zeros(len(tilts))
             for law, cells in self._steps.blocks(chosen):
-                tilt = tilts[:, None] * weight(cells.replicate, cells.step)
+                tilt = tilts[:, None] * weight(cells)
                 gain = tilt * cells.outcome[members].sum(axis=0)
                 loss = law.log_generating(cells, group, tilt[:, None])
                 total += gain.sum(axis=1) - loss - SLACK * (np.abs(gain).sum(axis=1) + np.abs(loss))

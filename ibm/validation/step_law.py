@@ -7,6 +7,7 @@ have cells on their last axis, which has length 1 where all cells share a value.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from math import perm
 from typing import Any
 
@@ -66,6 +67,11 @@ class Cells:
     keep_newborns: FloatArray
     survival: FloatArray
     fertility: FloatArray
+
+    @cached_property
+    def size(self) -> FloatArray:
+        """The number alive at the census, or 1 if there are none."""
+        return np.maximum(self.counts.sum(axis=0), 1)
 
     @classmethod
     def at(cls, case: Case, replicate: IntArray, step: IntArray) -> "Cells":

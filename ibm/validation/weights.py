@@ -13,52 +13,63 @@ from matrix_ref.model.density import SmoothLaw
 from matrix_ref.model.stages import by_stage
 
 from .case import Case
+from .step_law import Cells
 
-#: From the replicates and steps of some cells to their weights, or to one weight for all.
-Weight = Callable[[IntArray, IntArray], FloatArray]
+#: The weights of some cells, or one weight for all.
+Weight = Callable[[Cells], FloatArray]
+
+#: With more classes than this, their shares are too many to follow one by one.
+_MAX_SHARES = 24
 
 
-def evenly(replicate: IntArray, step: IntArray) -> FloatArray:
+def evenly(cells: Cells) -> FloatArray:
     return np.ones(1)
 
 
+def from_table(values: FloatArray) -> Weight:
+    """From (replicates, steps)."""
+    return lambda cells: values[cells.replicate, cells.step]
+
+
 def condition_weights(case: Case) -> dict[str, Weight]:
-    """Weights that follow time, population size, K and each part of the environment."""
-    model, conditions, totals, steps = case.model, case.conditions, case.run.totals, case.run.steps
-    weights: dict[str, Weight] = {
-        "": evenly,
-        "when the population is small": lambda r, t: np.maximum(totals[r, t], 1) ** -0.5,
-    }
-    if steps > 1:
-        weights["late in the run, compared with early"] = lambda r, t: 2 * t / (steps - 1) - 1
+    """Weights that follow time, the population's size and make-up, K and each part of the environment."""
+    run = case.run
+    weights: dict[str, Weight] = {"": evenly, "when the population is small": lambda cells: cells.size**-0.5}
+    if run.steps > 1:
+        weights["late in the run, compared with early"] = lambda cells: 2 * cells.step / (run.steps - 1) - 1
+    if 1 < len(run.stages) <= _MAX_SHARES:
+        for place, first in enumerate(run.initial / max(run.initial.sum(), 1)):
+            weights[f'when stage "{run.stages[place]}" is common'] = _share(place, first)
+    return weights | _crowding_weights(case) | _environment_weights(case)
+
+
+def _crowding_weights(case: Case) -> dict[str, Weight]:
+    model, capacity, weights = case.model, case.capacity, {}
     if isinstance(model.density, SmoothLaw):
         size = np.einsum(
             "rts,s->rt", case.run.counts, by_stage(model.density.weights, model.stages, "weights")
         )
-        weights["above K, compared with below"] = lambda r, t: _contrast(size[r, t], case.capacity[r, t])
-        weights["after a rise in numbers, compared with a fall"] = lambda r, t: _contrast(
-            size[r, t], size[r, np.maximum(t - 1, 0)]
-        )
-    capacity = case.capacity
+        weights["above K, compared with below"] = _contrast(size, 0, capacity, 0)
+        weights["after a rise in numbers, compared with a fall"] = _contrast(size, 0, size, -1)
     if model.capacity is not None and capacity.min() < capacity.max():
-        typical = capacity.mean()
-        weights["when K is high, compared with low"] = lambda r, t: _contrast(capacity[r, t], typical)
-        weights["while K rises, compared with while it falls"] = lambda r, t: _contrast(
-            capacity[r, t + 1], capacity[r, np.maximum(t - 1, 0)]
-        )
-    if model.environment is not None:
-        for year, name in enumerate(model.environment.cycles):
-            weights[f'in years of type "{name}"'] = _where(conditions.year_type, year)
-    deviates = {"survival": conditions.survival_deviate, "fertility": conditions.fertility_deviate}
-    for rate, deviate in deviates.items():
+        typical = np.broadcast_to(capacity.mean(), capacity.shape)
+        weights["when K is high, compared with low"] = _contrast(capacity, 0, typical, 0)
+        weights["while K rises, compared with while it falls"] = _contrast(capacity, 1, capacity, -1)
+    return weights
+
+
+def _environment_weights(case: Case) -> dict[str, Weight]:
+    years, met, weights = case.model.environment, case.conditions, {}
+    for year, name in enumerate(years.cycles if years else ()):
+        weights[f'in years of type "{name}"'] = _where(met.year_type, year)
+    for rate, deviate in (("survival", met.survival_deviate), ("fertility", met.fertility_deviate)):
         if deviate is not None:
             weights[f"in good years for {rate}, compared with bad"] = from_table(deviate)
-    events = {
-        "catastrophe": conditions.strikes,
-        "harvest": conditions.harvests,
-        "release": conditions.releases,
-    }
-    for event, happens in events.items():
+    for event, happens in (
+        ("catastrophe", met.strikes),
+        ("harvest", met.harvests),
+        ("release", met.releases),
+    ):
         for place in range(happens.shape[2]):
             weights[f"in steps with {event} {place + 1}"] = _where(happens[:, :, place], 1)
     return weights
@@ -90,14 +101,21 @@ def _of_twin(counts: IntArray, luck: FloatArray) -> FloatArray:
     return twin
 
 
-def _contrast(one: FloatArray, other: FloatArray) -> FloatArray:
-    return (one - other) / np.maximum(one + other, 1e-100)
+def _share(place: int, first: float) -> Weight:
+    return lambda cells: cells.counts[place] / cells.size - first
 
 
-def from_table(values: FloatArray) -> Weight:
-    return lambda replicate, step: values[replicate, step]
+def _contrast(one: FloatArray, one_ahead: int, other: FloatArray, other_ahead: int) -> Weight:
+    """The difference of two series over their sum, each read some steps ahead."""
+
+    def weight(cells: Cells) -> FloatArray:
+        left = one[cells.replicate, cells.step + one_ahead]
+        right = other[cells.replicate, np.maximum(cells.step + other_ahead, 0)]
+        return (left - right) / np.maximum(left + right, 1e-100)
+
+    return weight
 
 
 def _where(values: np.ndarray | None, wanted: int) -> Weight:
     assert values is not None
-    return lambda replicate, step: 1.0 * (values[replicate, step] == wanted)
+    return lambda cells: 1.0 * (values[cells.replicate, cells.step] == wanted)

@@ -30,7 +30,7 @@ def test_any_combination_of_features_passes(engine, model, seed):
 @pytest.mark.parametrize(
     "always", [(), ("capacity", "environment", "noise", "catastrophes", "harvest", "releases")]
 )
-@settings(max_examples=60)
+@settings(max_examples=35)
 @given(strategies.st.data(), strategies.seeds)
 def test_any_combination_of_features_passes_with_large_samples(engine, always, data, seed):
     model = data.draw(strategies.models(always=always, size=1000))

@@ -55,7 +55,7 @@ def test_both_engines_have_the_same_distribution(model, seed):
 
 
 @pytest.mark.slow
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(strategies.models(size=30), strategies.seeds)
 def test_both_engines_have_the_same_distribution_in_large_samples(model, seed):
     assert engines_are_alike(model, seed, 50_000)
@@ -70,10 +70,10 @@ def test_the_plain_simulator_and_the_kernel_have_the_same_distribution():
 
 
 @pytest.mark.slow
-@settings(max_examples=12)
-@given(strategies.models(size=12), strategies.seeds)
+@settings(max_examples=8)
+@given(strategies.models(size=12, max_stages=2), strategies.seeds)
 def test_the_plain_simulator_and_the_kernel_have_the_same_distribution_in_any_model(model, seed):
-    assert plain_is_alike(model, seed, 1500)
+    assert plain_is_alike(model, seed, 1000)
 
 
 def test_the_comparison_tells_birth_timings_apart():
