@@ -7,9 +7,12 @@ from typing import Annotated, Any
 
 import typer
 
+from matrix_ref.files.compadre import read_compadre
 from matrix_ref.files.options import ReadOptions
 from matrix_ref.files.reading import Reading
 from matrix_ref.files.sources import read
+
+from .terminal import say
 
 _SOURCE = Annotated[
     str,
@@ -105,5 +108,16 @@ def read_source(source: str, options: ReadOptions) -> Reading:
 def show_notes(reading: Reading) -> None:
     """Say how a source was understood, on standard error so that JSON output stays clean."""
     if reading.notes:
-        text = " ".join(reading.notes)
-        typer.echo("".join(letter if letter.isprintable() else " " for letter in text), err=True)
+        say(" ".join(reading.notes).replace("\n", " "))
+
+
+def search(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A COMPADRE or COMADRE .RData file.")],
+    species: Annotated[
+        str, typer.Argument(metavar="[SPECIES]", help="The start of a scientific or common name.")
+    ] = "",
+) -> None:
+    """List a database's models. Then pass FILE --row N to run or analyze."""
+    database = read_compadre(file)
+    for row in database.rows(species):
+        print(f"{row:>5}  {database.describe(row)}")

@@ -1,7 +1,7 @@
 """Finding blocks of numbers in a sheet, and telling their labels, captions and margins from their entries."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from . import limits
@@ -78,6 +78,8 @@ class Block:
 
 def stage_key(label: str) -> str:
     """A label without what differs between a row's and a column's: "from", "t+1", or R's leading X."""
+    if label.isdecimal():
+        return label
     bare = re.sub(r"^(from|to) (?=.)|(?<=.) (at |in |year |time )*t( 1)?$|^x(?=\d)", "", words(label))
     return bare.replace(" ", "") or label
 
@@ -112,7 +114,7 @@ def _pieces(grid: Grid, filled: dict[int, list[int]], depth: int) -> Iterator[di
     numeric = [
         (row, column) for row, used in filled.items() for column in used if is_value(grid.at(row, column))
     ]
-    bands = _runs(sorted(filled), {row for row, _ in numeric})
+    bands = _runs(sorted(filled), {row for row, _ in numeric}, _awaited(grid, filled))
     parts = [{row: filled[row] for row in band} for band in bands]
     if len(bands) == 1:
         strips = _runs(
@@ -129,11 +131,24 @@ def _pieces(grid: Grid, filled: dict[int, list[int]], depth: int) -> Iterator[di
         yield from _pieces(grid, part, depth - 1) if len(parts) > 1 and depth else [part]
 
 
-def _runs(used: Sequence[int], numeric: set[int]) -> list[list[int]]:
+def _awaited(grid: Grid, filled: dict[int, list[int]]) -> set[int]:
+    """Rows whose label stands in the header above them, and which a gap therefore does not cut off."""
+    rows, labels = set(), set()
+    for row, used in filled.items():
+        first = grid.at(row, used[0])
+        if len(used) > 1 and not any(is_value(grid.at(row, column)) for column in used):
+            labels = {stage_key(grid.text(row, column)) for column in used}
+        elif kind(first) is Kind.TEXT and stage_key(str(first)) in labels:
+            labels.remove(stage_key(str(first)))
+            rows.add(row)
+    return rows
+
+
+def _runs(used: Sequence[int], numeric: set[int], joined: Container[int] = ()) -> list[list[int]]:
     runs: list[list[int]] = [[]]
     has_numbers = False
     for place in used:
-        if has_numbers and place > runs[-1][-1] + 1:
+        if has_numbers and place > runs[-1][-1] + 1 and place not in joined:
             runs.append([])
             has_numbers = False
         runs[-1].append(place)
@@ -177,6 +192,8 @@ def _shape(grid: Grid, filled: dict[int, list[int]], above: list[int], body: lis
         stage_key(grid.text(row, column)) for row in [*above[-3:], *body[:1]] for column in filled[row][1:]
     }
 
+    sides = {stage_key(grid.text(row, filled[row][0])) for row in body}
+
     def is_note(row: int) -> bool:
         first = grid.at(row, filled[row][0])
         values = sum(is_value(grid.at(row, column)) for column in filled[row])
@@ -187,8 +204,9 @@ def _shape(grid: Grid, filled: dict[int, list[int]], above: list[int], body: lis
         return (
             kind(first) is Kind.TEXT
             and stage_key(str(first)) not in known
-            and values == 1
+            and (values == 1 or values < len(filled[row]) / 2)
             and full > 2
+            and len(sides.intersection(stage_key(grid.text(row, c)) for c in filled[row])) < 2
             and dense
         )
 
@@ -205,13 +223,25 @@ def _shape(grid: Grid, filled: dict[int, list[int]], above: list[int], body: lis
         kinds = [kind(grid.at(row, column)) for row in body]
         return kinds.count(Kind.TEXT) > len(kinds) - kinds.count(Kind.TEXT) - kinds.count(Kind.EMPTY)
 
+    names = {
+        stage_key(grid.text(row, c))
+        for row in [*above[-3:], *([] if header is None else [header])]
+        for c in filled[row]
+    }
+
+    def names_stages(column: int) -> bool:
+        return sum(stage_key(grid.text(row, column)) in names for row in body) > len(body) / 2
+
+    right = None
     while len(columns) > 1 and mostly_text(columns[-1]):
-        columns.pop()  # remarks
+        remarks = columns.pop()
+        right = remarks if names_stages(remarks) else right
     side = next((column for column in reversed(columns[:-1][:3]) if mostly_text(column)), None)
     beside = [
         grid.text(r, c) for c in columns if side is not None and c < side for r in body if grid.at(r, c) != ""
     ]
     columns = [column for column in columns if side is None or column > side]
+    side = right if side is None else side
     if header is None:
         covers = (
             r
@@ -219,6 +249,8 @@ def _shape(grid: Grid, filled: dict[int, list[int]], above: list[int], body: lis
             if sum(grid.at(r, c) != "" for c in columns) >= max(len(columns) / 2, 2)
         )
         header = next(covers, None)
+        if header is not None and side is None and "matrix" in (key(str(cell)) for cell in grid.rows[header]):
+            header = None  # a title, cut into words
     block = _with_idle_columns(_with_numbered_side(Block(grid, body, columns, header, side)), filled)
     texts = [
         " ".join(grid.text(row, column) for column in filled[row])
@@ -282,8 +314,8 @@ def _with_idle_columns(block: Block, filled: dict[int, list[int]]) -> Block:
         return block
     if block.side is not None and not block.labels_match and replace(block, shift=1).labels_match:
         return replace(block, shift=1)
-    start = -1 if block.side is None else block.side
-    headed = sorted({*block.columns, *(column for column in filled[block.header] if column > start)})
+    start = block.side if block.side is not None and block.side < block.columns[0] else -1
+    headed = sorted({*block.columns, *(c for c in filled[block.header] if start < c != block.side)})
     return replace(block, columns=headed) if len(headed) == len(block.rows) > len(block.columns) else block
 
 
@@ -295,7 +327,10 @@ def _without_margins(block: Block) -> Block:
     dropped = []
     for places, labels in ((rows, down), (columns, across)):
         for label in reversed(labels):
-            always = (is_summary(label) and len(label) > 2) or key(label) in ("dead", "death")
+            always = (is_summary(label) and (len(label) > 2 or key(label) not in both)) or key(label) in (
+                "dead",
+                "death",
+            )
             extra = len(rows) != len(columns) or bool(both)
             if not (
                 always

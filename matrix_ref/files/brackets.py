@@ -3,10 +3,12 @@
 import math
 import re
 
-from ..model.checks import ModelError
+import numpy as np
+
+from ..model.checks import FloatArray, ModelError
 from . import limits
 from .grid import Cell, quoted
-from .values import Kind, kind
+from .values import Kind, kind, parse
 
 _START = re.compile(
     r"^[ \t]*(?:(?P<name>[\w.]{1,60})[ \t]*(?:=|<-)\s{0,20})?\"?"
@@ -52,9 +54,12 @@ def bracketed_rows(text: str, source: str) -> list[list[Cell]]:
     return rows
 
 
-def flat_matrix(text: str, source: str) -> list[list[Cell]]:
-    """One bracketed matrix."""
-    return _brackets(text, text.find("[") + 1, source)[0]
+def flat_matrix(text: str) -> FloatArray | None:
+    """Rcompadre's string of entries, row by row, with NaN for those that are missing. None if it is no square."""
+    entries = [parse(entry, ".") for entry in text.strip("[] ").replace(";", " ").split()]
+    size = math.isqrt(len(entries))
+    numbers = np.array([entry.number if entry else math.nan for entry in entries])
+    return numbers.reshape(size, size) if 0 < size**2 == len(entries) else None
 
 
 def _brackets(code: str, start: int, source: str) -> tuple[list[list[Cell]], int]:
@@ -69,7 +74,9 @@ def _brackets(code: str, start: int, source: str) -> tuple[list[list[Cell]], int
         else re.split("[;\n]", inside, maxsplit=limits.ROWS)
     )
     _check_size(inside, source)
-    rows = [entries for line in lines if (entries := _entries(line))]
+    # Where spaces part the numbers, a comma between digits is a decimal mark.
+    spaced = re.search(r"\d,\d", inside) and re.search(r"\d[ \t]+\d", inside)
+    rows = [entries for line in lines if (entries := list(line.split()) if spaced else _entries(line))]
     size = math.isqrt(len(rows[0])) if len(rows) == 1 else 0
     if (
         size > 1

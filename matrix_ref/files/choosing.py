@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..model.checks import ModelError
+from . import limits
 from .blocks import Block, find_blocks
 from .grid import Grid, listing, quoted
 from .headers import key, role, words
@@ -63,7 +64,18 @@ def choose(opened: Opened, options: ReadOptions, *, combine: bool = True) -> Fou
             f"{opened.name} holds {len(found)} tables: {_menu(found)}. Choose one by name or number, as in "
             f"{spell('table', 1)}{', or with ' + spell('sheet') if len({one.grid.sheet for one in found}) > 1 else ''}."
         )
-    return found[0]
+    only = found[0]
+    if (
+        combine
+        and isinstance(only, Block)
+        and not options.range
+        and re.fullmatch("(mat)?[uf]", key(only.caption))
+    ):
+        raise ModelError(
+            f"{only.grid.name}, {only.span} is captioned {quoted(only.caption)}, so it is only part of a model. Give U as "
+            f"the source, and F with {spell('fertility_file')}; or, to read this alone, pass {spell('range', only.span)}."
+        )
+    return only
 
 
 def _in_sheet(grid: Grid, options: ReadOptions) -> tuple[list[Table], list[Block], list[Block]]:
@@ -71,6 +83,8 @@ def _in_sheet(grid: Grid, options: ReadOptions) -> tuple[list[Table], list[Block
     tables = [] if options.transpose else find_tables(grid, options)
     if not tables and options.transpose is not False and _has_side_headers(grid, options):
         tables = find_tables(grid.flip(), options)
+    for table in tables:
+        limits.check_stages(len(table.rows), grid.name)
     if options.columns:
         return tables, [], []
     blocks = find_blocks(grid)
@@ -103,7 +117,10 @@ def _has_side_headers(grid: Grid, options: ReadOptions) -> bool:
 def _cells(found: Table | Block) -> list[tuple[int, int]]:
     if isinstance(found, Block):
         return [(row, column) for row in found.rows for column in found.columns]
-    cells = [(row, column.index) for row in found.rows for column in found.columns if column.role]
+    first, last = (extreme(column.index for column in found.columns if column.role) for extreme in (min, max))
+    cells = [
+        (row, column.index) for row in found.rows for column in found.columns if first <= column.index <= last
+    ]
     return [(column, row) for row, column in cells] if found.grid.flipped else cells
 
 

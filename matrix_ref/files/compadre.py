@@ -10,10 +10,11 @@ import numpy as np
 from ..model.checks import FloatArray, ModelError, square_matrix, whole
 from ..model.life_cycle import LifeCycle
 from . import limits
-from .grid import listing, quoted
+from .brackets import flat_matrix
+from .grid import Grid, listing, quoted
 from .headers import words
 from .matrices import Matrix, from_parts, from_whole
-from .opening import open_source
+from .opening import Opened, open_source
 from .options import CYCLE, ReadOptions, allow_only, spell
 from .r_data import read_r_data
 from .reading import Reading, naming
@@ -23,23 +24,33 @@ if TYPE_CHECKING:
 
 _NAMES = ("SpeciesAccepted", "SpeciesAuthor", "CommonName")
 _DETAILS = ("MatrixPopulation", "MatrixComposite", "MatrixTreatment", "MatrixStartYear")
-_MOST_LISTED = 20
+_MOST_LISTED = 10
 
 
 def read_compadre(source: Any) -> "Compadre":
     """A COMPADRE or COMADRE file, in its S4 form or as the plain list of older releases."""
     opened = open_source(source, ReadOptions())
-    if not opened.r_data:
+    if not is_database(opened):
         raise ModelError(f"{opened.name} is not an R data file. Download the database from compadre-db.org.")
-    return Compadre(opened.r_data, opened.name)
+    return Compadre(opened)
+
+
+def is_database(opened: Opened) -> bool:
+    """Whether a source is R data, or Rcompadre's flat table, with a bracketed matrix in each cell of matA or matU."""
+    rows = opened.grids[0].rows[:2] if len(opened.grids) == 1 else []
+    cells = zip(*rows, strict=False) if len(rows) == 2 else ()
+    return bool(opened.r_data) or any(
+        name in ("matA", "matU") and str(cell)[:1] == "[" for name, cell in cells
+    )
 
 
 class Compadre:
     """A database from `read_compadre`. Rows count from 1, as in R, and a model is checked only when it is read."""
 
-    def __init__(self, data: bytes, name: str) -> None:
-        self._name = name
-        databases = [found for one in read_r_data(data, name) if (found := _database(one))]
+    def __init__(self, opened: Opened) -> None:
+        self._name = name = opened.name
+        objects = read_r_data(opened.r_data, name) if opened.r_data else [_unflattened(opened.grids[0])]
+        databases = [found for one in objects if (found := _database(one))]
         if len(databases) != 1:
             raise ModelError(
                 f"{name} holds {len(databases) or 'no'} COMPADRE or COMADRE databases, but it must hold one. "
@@ -59,13 +70,7 @@ class Compadre:
         import pandas as pd
 
         frame = pd.DataFrame(self._columns, index=pd.RangeIndex(1, len(self) + 1, name="row"))
-        return frame.loc[self.rows(species)]
-
-    def rows(self, species: str = "") -> list[int]:
-        """The rows that `search` finds."""
-        wanted = " " + words(str(species))
-        rows = range(1, len(self) + 1)
-        return [row for row in rows if any(wanted in " " + words(self._field(row, name)) for name in _NAMES)]
+        return frame.loc[self._matches(species)]
 
     def describe(self, row: int) -> str:
         """A model in one line: species, population, treatment, year and citation."""
@@ -73,9 +78,13 @@ class Compadre:
         details = ", ".join(filter(None, (self._field(row, name) for name in _DETAILS)))
         return "; ".join(filter(None, (self._species(row), details, self._citation(row))))
 
+    def read(self, row: int, **options: Any) -> Reading:
+        """One model as `read` gives it, which has a matrix even where it makes no life cycle."""
+        return self.choose(ReadOptions.from_keywords({**options, "row": row}))
+
     def life_cycle(self, row: int, **options: Any) -> LifeCycle:
         """One model, with its species as `name`, its citation as `source`, and its step length."""
-        return self.choose(ReadOptions.from_keywords({**options, "row": row})).life_cycle()
+        return self.read(row, **options).life_cycle()
 
     def choose(self, options: ReadOptions) -> Reading:
         """The model that `options.row` or `options.species` picks."""
@@ -85,13 +94,13 @@ class Compadre:
             self._name,
             "a database of models",
         )
-        if options.species is None and options.row is None:
+        if options.species is None and options.row is None and len(self) > 1:
             raise ModelError(
                 f"{self._name} holds {len(self):,} models. Choose one with {spell('row')}, or look for a {spell('species')}."
             )
         if options.row is not None:
             whole(options.row, f"{self._name}: the row", low=1, high=len(self))
-        rows = [options.row or 0] if options.species is None else self._matches(options.species)
+        rows = [options.row or 1] if options.species is None else self.rows(options.species)
         if options.row is not None and options.row not in rows:
             raise ModelError(
                 f"{self._name}, row {options.row} is {self._species(options.row)}, not {quoted(options.species)}."
@@ -105,8 +114,9 @@ class Compadre:
             raise ModelError("\n".join([heading, *lines]))
         return self._read(options.row or rows[0], options)
 
-    def _matches(self, species: str) -> list[int]:
-        if rows := self.rows(species):
+    def rows(self, species: str = "") -> list[int]:
+        """The rows whose scientific or common name has these words. If none does, the error suggests names."""
+        if rows := self._matches(species):
             return rows
         names = {
             self._field(row, name)
@@ -117,18 +127,24 @@ class Compadre:
         hint = f"Did you mean {listing(list(map(quoted, near)))}?" if near else "Try the genus alone."
         raise ModelError(f"{self._name} has no species {quoted(species)}. {hint}")
 
+    def _matches(self, species: str) -> list[int]:
+        wanted = " " + words(str(species))
+        rows = range(1, len(self) + 1)
+        return [row for row in rows if any(wanted in " " + words(self._field(row, name)) for name in _NAMES)]
+
     def _read(self, row: int, options: ReadOptions) -> Reading:
         where = f"{self._name}, row {row}"
         model = self._models[row - 1] if isinstance(self._models[row - 1], Mapping) else {}
-        stored = {letter: model.get("mat" + letter) for letter in "UFCA"}
+        stored: dict[str, Any] = {letter: model.get("mat" + letter) for letter in "UFCA"}
         years, notes = self._step(row, options)
         notes.insert(0, f"{self.describe(row)}.")
         if self._field(row, "MatrixFec") == "No":
             notes.append("The study did not measure reproduction.")
         about = {"name": self._species(row), "source": self._citation(row), "step_years": years}
-        divided = isinstance(stored["U"], np.ndarray) and np.nan_to_num([stored["U"]]).any()
-        divided = divided or (self._field(row, "MatrixSplit") == "Divided" and not _is_void(stored["U"]))
-        letters = ["U", "F", *["C"] * (not _is_void(stored["C"]))] if divided else ["A"]
+        letters = _usable(stored)
+        divided = letters != ["A"]
+        if not divided:
+            notes.append("Its split into U, F and C is missing or incomplete, so the stored A is used.")
         with naming(f"{where} ({about['name']})"):
             entries = {letter: _entries(stored[letter], letter) for letter in letters}
         stages = self._stages(row, len(entries[letters[0]]))
@@ -138,12 +154,10 @@ class Compadre:
         allow_only(
             options, (*CYCLE, "row", "species", "excess_survival"), where, "already split into U, F and C"
         )
-        if (
-            len({values.shape for values in entries.values()}) == 1
-            and np.shape(stored["A"]) == entries["U"].shape
-        ):
-            if not np.allclose(stored["A"], np.sum(list(entries.values()), axis=0), rtol=1e-3, atol=1e-3):
-                notes.append("U + F + C is used, and differs from the stored A.")
+        total = stored["A"]
+        alike = _is_complete(total) and all(one.shape == np.shape(total) for one in entries.values())
+        if alike and not np.allclose(total, np.sum(list(entries.values()), axis=0), rtol=1e-3, atol=1e-3):
+            notes.append("U + F + C is used, and differs from the stored A.")
         return from_parts(parts, where, options, notes, **about)
 
     def _step(self, row: int, options: ReadOptions) -> tuple[float, list[str]]:
@@ -198,6 +212,22 @@ def _database(value: Any) -> tuple[dict[str, Any], list[Any], list[Any]] | None:
     return (columns, models, classes) if models else None
 
 
+def _unflattened(grid: Grid) -> dict[str, Any]:
+    """A flat table in the shape of the S4 object."""
+    rows = [row for row in range(1, len(grid.rows)) if any(cell != "" for cell in grid.rows[row])]
+    columns = {
+        str(name): [grid.text(row, place) for row in rows] for place, name in enumerate(grid.rows[0]) if name
+    }
+    matrices = {name: columns.pop(name) for name in ("matA", "matU", "matF", "matC") if name in columns}
+    stages = columns.pop("MatrixClassAuthor", [""] * len(rows))
+    models = [
+        {name: flat_matrix(texts[place]) for name, texts in matrices.items()}
+        | {"matrixClass": {"MatrixClassAuthor": stages[place].strip("[]").split("||")}}
+        for place in range(len(rows))
+    ]
+    return {"data": columns | {"mat": models}}
+
+
 def _items(value: Any) -> list[Any]:
     return list(value.values()) if isinstance(value, Mapping) else value if isinstance(value, list) else []
 
@@ -213,8 +243,17 @@ def _text(value: Any) -> str:
     return "" if text in ("NA", "NDY") else text
 
 
-def _is_void(matrix: Any) -> bool:
-    return not isinstance(matrix, np.ndarray) or bool(np.isnan(matrix).all())
+def _is_complete(matrix: Any) -> bool:
+    return isinstance(matrix, np.ndarray) and not np.isnan(matrix).any()
+
+
+def _usable(stored: Mapping[str, Any]) -> list[str]:
+    """The matrices to read: the parts, unless only their sum is known."""
+    parts = ["U", "F"] if stored["C"] is None else ["U", "F", "C"]
+    known = all(_is_complete(stored[letter]) for letter in parts) and any(
+        stored[letter].any() for letter in parts
+    )
+    return ["A"] if not known and _is_complete(stored["A"]) else parts
 
 
 def _entries(matrix: Any, letter: str) -> FloatArray:

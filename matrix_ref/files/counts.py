@@ -16,8 +16,8 @@ from .headers import is_summary, role, words
 from .opening import open_source
 from .options import LAYOUT, ReadOptions, allow_only, spell
 from .reading import naming
-from .tables import Column, column_mapping, named_columns
-from .values import Kind, Numbers, is_blank, is_missing, is_value, kind, roughly
+from .tables import Column, check_row_lengths, column_mapping, named_columns
+from .values import Kind, Numbers, is_absent, is_blank, is_value, kind, roughly
 
 if TYPE_CHECKING:
     from ..theory.census import CensusSeries
@@ -33,6 +33,7 @@ class _Listing:
     grid: Grid
     rows: list[int]
     columns: list[Column]
+    header: int | None
 
     def cells(self, column: Column) -> list[Any]:
         return [self.grid.at(row, column.index) for row in self.rows]
@@ -76,7 +77,7 @@ def read_census(source: Any, **options: Any) -> "CensusSeries":
     )
     time = timed[0] if timed else _unnamed_time(table)
     counts = table.the_counts([column for column in table.columns if column != time])
-    rows = [row for row in table.rows if not is_missing(grid.at(row, counts.index))]
+    rows = [row for row in table.rows if not is_absent(grid.at(row, counts.index))]
     numbers = Numbers(grid, rows, [counts.index], settings)
     sizes = np.array([numbers.value(row, counts.index, count=grid.delimiter == ",").number for row in rows])
     places = {row: place for place, row in enumerate(table.rows)}
@@ -102,9 +103,15 @@ def read_initial(
     table = _listing(source, settings, (*_OPTIONS, "blanks"), "a start vector", ("stage", "age", "count"))
     grid = table.grid
     limits.check_stages(len(table.rows), grid.name)
-    named = [c for c in table.columns[:-1] if c.role in ("stage", "age") or not table.is_numeric(c)]
+    named = [c for c in table.columns if not table.is_numeric(c)]
+    # R heads a bare vector "x", which is not an age.
+    named += [
+        c for c in table.columns if c.role in ("stage", "age") and (c.header != "x" or c != table.columns[-1])
+    ]
     named += [c for c in table.columns[:-1][:1] if counts_up(table.cells(c))]
-    label = min(named, key=lambda column: (not column.mapped, table.is_numeric(column)), default=None)
+    label = min(
+        named, key=lambda c: (not c.mapped, table.is_numeric(c), c.role not in ("stage", "age")), default=None
+    )
     column = table.the_counts(
         [c for c in table.columns if c not in named or (c.mapped and c.role == "count")]
     )
@@ -126,6 +133,7 @@ def read_initial(
                     raise ModelError(
                         f"{grid.place(row, label.index)}: {quoted(text)} is listed twice. Give it one count."
                     )
+            _check_none_lost(table, label, [stage for stage in stages or () if stage not in names])
             return dict(zip(names, counts, strict=True))
     if stages is not None and len(counts) != len(stages):
         raise ModelError(
@@ -133,6 +141,16 @@ def read_initial(
             f"{listing(list(map(quoted, stages)))}. Give one count for each, or label the counts."
         )
     return counts
+
+
+def _check_none_lost(table: _Listing, label: Column, unlisted: Sequence[str]) -> None:
+    """A stage that is not listed starts empty, but one that is listed without a number is a mistake."""
+    keys = set(map(stage_key, unlisted))
+    for row in (table.rows[0] - 1, table.rows[-1] + 1):
+        if 0 <= row < len(table.grid.rows) and stage_key(text := table.grid.text(row, label.index)) in keys:
+            raise ModelError(
+                f"{table.grid.place(row, label.index)}: {quoted(text)} has no count. Give it one, or 0."
+            )
 
 
 def _stage(label: str, prefix: str, stages: Sequence[str] | None) -> str:
@@ -166,12 +184,15 @@ def _listing(
         raise ModelError(
             f"{opened.name} {held}. Say where the counts are, with {spell('columns')}, {spell('range')} or {spell('sheet')}."
         )
+    check_row_lengths(found[0].grid, found[0].header, found[0].rows)
     return found[0]
 
 
 def _listings(grid: Grid, options: ReadOptions, mapping: Sequence[tuple[str, str]]) -> list[_Listing]:
     numeric = [row for row in grid.rows if any(map(is_value, row))]
     across = len(numeric) <= 2 and max((sum(map(is_value, row)) for row in numeric), default=0) > len(numeric)
+    if len(numeric) == 2 and (top := grid.rows.index(numeric[0])):
+        across &= not any(role(str(cell)) for cell in grid.rows[top - 1][:1] if len(grid.rows[top - 1]) > 1)
     if across if options.transpose is None else options.transpose:
         # Titles would become labels, so keep only the numbers and the line above them.
         first = next((place for place, row in enumerate(grid.rows) if any(map(is_value, row))), 0)
@@ -187,21 +208,34 @@ def _listings(grid: Grid, options: ReadOptions, mapping: Sequence[tuple[str, str
         for r, row in enumerate(grid.rows)
         if (used := [c for c, cell in enumerate(row) if cell != ""])
     }
-    listings = []
-    for above, rows in stretches(grid, filled):
-        limits.check_blocks(len(listings), grid.name)
-        rows = [row for row in rows if not is_summary(grid.text(row, filled[row][0]))]
+    listings: list[_Listing] = []
+    for count, (above, rows) in enumerate(stretches(grid, filled)):
+        limits.check_blocks(count, grid.name)
         used = sorted({column for row in rows for column in filled[row]})
-        # A label whose count is blank makes a row without numbers. It must not end the list unnoticed.
-        headed = bool(above) and all(grid.at(above[-1], column) != "" for column in used[-1:])
-        headers = [grid.text(above[-1], column) if headed else "" for column in range(grid.width)]
+        known = [row for row in above[-3:] if any(role(grid.text(row, column)) for column in used)]
+        covering = [row for row in above[-3:] if all(grid.at(row, c) != "" for c in used[1:2] or used)]
+        header = ([row for row in known if row in covering] or covering or [None])[-1]
+        # A row whose count is blank or misspelt has no number, and must not be lost for that.
+        if listings and not known and above[0] == listings[-1].rows[-1] + 1:
+            listings[-1].rows.extend(_without_totals(grid, [*above, *rows]))
+            continue
+        if header is not None and header in known:
+            rows = [row for row in above if row > header and not _is_units(grid, row)] + rows
+        headers = [grid.text(header, column) if header is not None else "" for column in range(grid.width)]
         named = named_columns(headers, mapping)
-        if rows and named is not None:
-            if headed and grid.delimiter and not grid.flipped and used[-1] >= len(grid.rows[above[-1]]):
-                headers = [""] * grid.width
+        if named is not None and (rows := _without_totals(grid, rows)):
             columns = [Column(c, headers[c], named.get(c, role(headers[c])), c in named) for c in used]
-            listings.append(_Listing(grid, rows, columns))
+            listings.append(_Listing(grid, rows, columns, header))
     return listings
+
+
+def _without_totals(grid: Grid, rows: Sequence[int]) -> list[int]:
+    labels = [next(str(cell) for cell in grid.rows[row] if cell != "") for row in rows]
+    return [row for row, label in zip(rows, labels, strict=True) if not is_summary(label)]
+
+
+def _is_units(grid: Grid, row: int) -> bool:
+    return all(str(cell).startswith(("(", "[")) for cell in grid.rows[row] if cell != "")
 
 
 def _unnamed_time(table: _Listing) -> Column | None:
@@ -228,20 +262,23 @@ def _unnamed_time(table: _Listing) -> Column | None:
 def _times(grid: Grid, rows: Sequence[int], column: Column, options: ReadOptions) -> np.ndarray:
     """Numbers, seasons such as 1990/91 by their first year, and ISO dates as years."""
     numbers = Numbers(grid, rows, [column.index], options)
+    dated = "date" in words(column.header)  # then a large number is a spreadsheet's code for a day
     times = []
     for row in rows:
         text = grid.text(row, column.index)
         season = re.fullmatch(r"(\d{4})[-–/](\d\d|\d{4})", text)
         if season and (int(season[1]) + 1) % 100 == int(season[2]) % 100:
             times.append(float(season[1]))
-        elif re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])-[0-3]\d", text, re.A):
+        elif re.fullmatch(r"\d{4}[-/](0[1-9]|1[0-2])[-/][0-3]\d", text, re.A):
             days = (
-                (np.datetime64(text[:7], "D") - np.datetime64("2000-01-01")).astype(int) + int(text[8:]) - 1
+                (np.datetime64(text[:7].replace("/", "-"), "D") - np.datetime64("2000-01-01")).astype(int)
+                + int(text[8:])
+                - 1
             )
             times.append(2000 + days / 365.25)
-        elif kind(text) is not Kind.NUMBER or season:
+        elif kind(text) is not Kind.NUMBER or season or (dated and roughly(text) > 9999):
             raise ModelError(
-                f"{grid.place(row, column.index)} holds {quoted(text)}, but a time must be a number, a season "
+                f"{grid.place(row, column.index)} holds {quoted(text)}, but a time must be a year or step, a season "
                 "such as 1990/91, or a date written as 1990-05-31."
             )
         else:

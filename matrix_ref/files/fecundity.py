@@ -5,11 +5,15 @@ import re
 import numpy as np
 
 from ..model.checks import FloatArray, ModelError
-from .headers import FECUNDITY
+from .headers import FECUNDITY, words
 from .options import ReadOptions, spell
 from .survivorship import Curve, Printed, outside, read_column
 from .tables import Column, Table
 from .values import Numbers, is_blank, is_value
+
+
+_SHARE = re.compile(r"sex ratio|(proportion|fraction|percent|probability)( of)? (female|breed|matur|pregnan)")
+_DAUGHTERS = re.compile(r"daughter|female (offspring|eggs|young|births)|\b[mb] ?x\b")
 
 
 def read_fecundity(
@@ -23,7 +27,7 @@ def read_fecundity(
         one for one in printed if not any(one is rate for rate in rates) and not np.isnan(one.values).all()
     ]
     if not printed:
-        _check_none_overlooked(table)
+        _check_none_overlooked(table, curve)
         return np.zeros(len(ages)), [], notes
     printed.sort(key=lambda one: (["Fx", "mx", "fx", "births"].index(one.column.role), np.nansum(one.values)))
     first = printed[0]
@@ -75,14 +79,10 @@ def _is_death_rate(one: Printed, ages: FloatArray, curve: Curve) -> bool:
     return len(ratio) > 1 and np.mean(np.abs(ratio - 1) < 0.25) > 0.7
 
 
-def _check_none_overlooked(table: Table) -> None:
+def _check_none_overlooked(table: Table, curve: Curve) -> None:
     for column in table.having("", "lxmx", "count"):
         values = sum(is_value(table.grid.at(row, column.index)) for row in table.rows)
-        overlooked = (
-            column.role != "count"
-            or table.having("lx", "px", "qx", "Sx")
-            or column != table.having("count")[0]
-        )
+        overlooked = column.role != "count" or (len(column.header) > 2 and column != curve.column)
         if (
             overlooked
             and column != table.age
@@ -104,6 +104,12 @@ def _check_meaning(table: Table, column: Column, young: FloatArray, ages: FloatA
         raise ModelError(
             f"{table.grid.name}: {column.name} could be the first row of a Leslie matrix, which already allows "
             f"for survival. If it is, pass {column.option('Fx')}. {per_female}"
+        )
+    shares = [other for other in table.having("", "other", "count") if _SHARE.search(words(other.header))]
+    if shares and not _DAUGHTERS.search(words(column.header)):
+        raise ModelError(
+            f"{table.grid.name}: {column.name} may still have to be multiplied by {shares[0].name}, as only daughters "
+            f"count, averaged over all females. Add a column mx with the product. {per_female}"
         )
     if curve.meaning == "lx" and curve.alive[0] > 1:
         as_totals, as_rates = young.sum() / curve.alive[0], young @ curve.alive / curve.alive[0]

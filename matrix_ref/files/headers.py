@@ -9,6 +9,7 @@ QUANTITIES = {
     "age": "age",
     "lx": "survivors",
     "px": "survival to the next age",
+    "reach": "survival from the age before",
     "qx": "mortality",
     "dx": "deaths",
     "mx": "fecundity",
@@ -27,7 +28,7 @@ ALIASES = {
 
 # Besides the quantities, a header can suggest a role that only the values settle: "Sx" is lx or px, "Lx" is lx
 # or person-years, "Dx" is qx or dx, and "fx" is mx, births or Fx. "lxmx" is checked, and "other" is not used.
-SURVIVAL = frozenset({"lx", "px", "qx", "dx", "Sx", "Lx", "Dx", "count"})
+SURVIVAL = frozenset({"lx", "px", "reach", "qx", "dx", "Sx", "Lx", "Dx", "count"})
 FECUNDITY = frozenset({"mx", "births", "Fx", "fx"})
 
 _SYMBOLS = {
@@ -81,7 +82,8 @@ _WORDS = [
         ),
         ("Dx", r"mortal|sterblich|sterbe|sterfte|smiertel|смертност|死亡率"),
         ("dx", r"\bdeaths\b|\bdying\b|\bdied\b|muertes|muertos|\bdeces\b|gestorben|死亡数"),
-        ("px", r"surviv.*\bnext\b|(annual|yearly|age specific|period|daily) surviv(al)?\b"),
+        ("px", r"surviv.*\bnext\b|(annual|yearly|period|daily) surviv(al|orship)?\b"),
+        ("Sx", r"age specific surviv(al|orship)"),
         (
             "lx",
             r"survivor|\balive\b|\bliving\b|\b(number|no|n) surviving|cumulative survival|reaching|from birth"
@@ -108,7 +110,7 @@ _WORDS = [
         ),
         (
             "count",
-            r"\b(counts?|number|abundance|population|pop|individuals|females|density|total|size|start|initial"
+            r"\b(counts?|number|abundance|population|pop|individuals|females|density|size|start|initial"
             r"|anzahl|bestand|effectifs?|nombre|numero|individuos|численность)\b",
         ),
     ]
@@ -124,6 +126,8 @@ _UNIT_WORDS = {
 
 def plain(text: str) -> str:
     """Lower case, without accents or subscripts."""
+    if text.isascii():
+        return text[:200].lower()
     letters = unicodedata.normalize("NFKD", text[:200].casefold())
     return unicodedata.normalize(
         "NFC", "".join(letter for letter in letters if not unicodedata.combining(letter))
@@ -196,11 +200,11 @@ def time_unit(header: str) -> tuple[str, float]:
 
 _SUMMARY = re.compile(
     r"(\w+ )?(totals?|totale?s?|totaal|sums?|summe|somme|suma|soma|gesamt|итого|всего|сумма|合計|合计)( .*)?"
-    r"|σ.*|λ.*|(r ?[0o]|lambda|mean|average|grr|net reproductive|generation time|growth rate|intrinsic|doubling)\b.*"
+    r"|[σλ]([ a-z0-9].*)?|(r ?[0o]|lambda|mean|average|grr|net reproductive|generation time|growth rate|intrinsic|doubling)\b.*"
 )
 
 
 def is_summary(label: str) -> bool:
     """Whether a label heads a total or a result, and not an age or stage."""
-    marked = label.startswith("∑") or label.endswith("=") or label in ("r", "G", "T", "Tc")
+    marked = label.startswith("∑") or label.endswith("=")
     return marked or bool(_SUMMARY.fullmatch(words(label)))

@@ -19,7 +19,7 @@ from .headers import FECUNDITY, SURVIVAL, time_unit, words
 from .options import CYCLE, LAYOUT, ReadOptions, allow_only, spell
 from .reading import Reading, naming, with_census
 from .survivorship import Curve, describe, read_column, read_survivorship
-from .tables import Column, Table, unused_note
+from .tables import Column, Table, check_row_lengths, unused_note
 from .values import Kind, Numbers, is_missing, kind
 
 _TABLE = (*LAYOUT, *CYCLE, "columns", "blanks")
@@ -27,8 +27,7 @@ _OPEN = re.compile(r"open( ended)?|inf(inite|inity)?|indefinite|rest of life")
 
 
 def read_table(table: Table, options: ReadOptions, notes: list[str]) -> Reading:
-    limits.check_stages(len(table.rows), table.grid.name)
-    table.check_row_lengths()
+    check_row_lengths(table.grid, table.header, table.rows)
     numbers = Numbers(table.grid, table.rows, [column.index for column in table.columns], options)
     read = _stage_durations if table.by_stage else _life_table
     with np.errstate(all="ignore"):  # absurd magnitudes become infinite, and the model refuses those
@@ -144,7 +143,7 @@ def _final_survival(
     if curve.alive[-1] == 0:
         return 0, []
     given = curve.survival[-1]
-    if math.isnan(given) and is_open:
+    if math.isnan(given):
         given = _last_chance(table, options)
     closed = f"Nobody outlives the last age; {spell('final_survival')} makes it an open class."
     if is_open and given > 0:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from .grid import listing, quoted
 from .headers import key, role, words
 from .options import CYCLE, ReadOptions, spell
 from .reading import Reading
-from .values import Numbers, is_blank
+from .values import Numbers, is_blank, roughly
 
 _AUTOMATIC = re.compile(r"\[,?\d+,?\]|(?:V|X|Var|Column ?|Col ?)\d+")
 _PARAMETERS = re.compile(r"from|to|value|growth|stasis|move ?on|transition|probability|rate")
@@ -34,6 +35,8 @@ class Matrix:
     notes: Sequence[str] = ()
     #: Whether the source or the user said which way round it is.
     oriented: bool = False
+    #: Whether its corner says "from/to", which people write over matrices of either kind.
+    from_first: bool = False
 
 
 def read_matrix(block: Block, options: ReadOptions) -> Matrix:
@@ -60,7 +63,12 @@ def read_matrix(block: Block, options: ReadOptions) -> Matrix:
         entries = entries.T
         notes.append("Its rows are the stages moved from, so it was transposed.")
     return Matrix(
-        entries, _stages(block), f"{grid.name}, {block.span}", [*notes, *filled], transpose is not None
+        entries,
+        _stages(block),
+        f"{grid.name}, {block.span}",
+        [*notes, *filled],
+        transpose is not None,
+        words(block.corner) in ("from", "from to"),
     )
 
 
@@ -119,10 +127,19 @@ def _in_order(block: Block) -> tuple[Block, list[str]]:
             f"{block.grid.name}, {block.span}: rows and columns are in different orders, and a label is used twice. "
             "Give each stage a name of its own."
         )
-    rows = dict(zip(down, block.rows, strict=True))
-    return replace(block, rows=[rows[label] for label in across]), [
-        "The rows were put in the order of the columns."
-    ]
+    rows, columns = dict(zip(down, block.rows, strict=True)), dict(zip(across, block.columns, strict=True))
+
+    def onward(order: Sequence[str]) -> int:
+        """How many stages lead to the next in this order."""
+        return sum(
+            0 < roughly(block.grid.at(rows[to], columns[source])) <= 1 for source, to in pairwise(order)
+        )
+
+    order, kept = max((across, "columns"), (down, "rows"), key=lambda choice: onward(choice[0]))
+    ordered = replace(
+        block, rows=[rows[label] for label in order], columns=[columns[label] for label in order]
+    )
+    return ordered, [f"Rows and columns were matched by label, in the order of the {kept}."]
 
 
 def _entries(block: Block, options: ReadOptions) -> tuple[FloatArray, list[str]]:
@@ -130,11 +147,11 @@ def _entries(block: Block, options: ReadOptions) -> tuple[FloatArray, list[str]]
     numbers = Numbers(grid, block.rows, block.columns, options)
     entries = np.full((len(block.rows), len(block.columns)), np.nan)
     for i, row in enumerate(block.rows):
-        if len(grid.rows[row]) <= block.columns[-1] and (
+        if len(grid.rows[row]) <= max(block.columns) and (
             grid.delimiter == " " or (grid.delimiter and not block.row_labels)
         ):
             raise ModelError(
-                f"{grid.place(row, block.columns[-1])} is missing: the row is shorter than the others. "
+                f"{grid.place(row, max(block.columns))} is missing: the row is shorter than the others. "
                 "Give every row all its entries."
             )
         for j, column in enumerate(block.columns):
@@ -205,7 +222,7 @@ def from_whole(
         settings = {"name": name} | about | options.given([*CYCLE, "excess_survival"])
         cycle = LifeCycle.from_matrix(matrix.entries, births=births, stages=stages, notes=notes, **settings)
     except ModelError as error:
-        return _unsplit(matrix.entries, stages, name, notes, f"{matrix.span}: {error}")
+        return _unsplit(matrix.entries, stages, name, notes, matrix.span, str(error))
     return Reading(cycle, cycle.notes, name)
 
 
@@ -236,21 +253,21 @@ def from_parts(
         settings = {"name": name} | about | options.given([*CYCLE, "excess_survival"])
         cycle = LifeCycle(entries["U"], entries["F"], entries.get("C"), stages, notes=notes, **settings)
     except ModelError as error:
-        return _unsplit(np.sum(list(entries.values()), axis=0), stages, name, notes, f"{moves.span}: {error}")
+        return _unsplit(np.sum(list(entries.values()), axis=0), stages, name, notes, moves.span, str(error))
     return Reading(cycle, cycle.notes, name)
 
 
 def _unsplit(
-    entries: FloatArray, stages: Sequence[str], name: str, notes: Sequence[str], refusal: str
+    entries: FloatArray, stages: Sequence[str], name: str, notes: Sequence[str], span: str, reason: str
 ) -> Reading:
     import pandas as pd
 
     frame = pd.DataFrame(entries, index=list(stages), columns=list(stages))
     return Reading(
         frame,
-        (*notes, f"It has a growth rate, but makes no life cycle yet. {refusal}"),
+        (*notes, f"It has a growth rate, but makes no life cycle yet. {reason}"),
         name,
-        _refusal=refusal,
+        _refusal=f"{span}: {reason}",
     )
 
 
@@ -259,7 +276,8 @@ def _check_orientation(matrix: Matrix) -> None:
     forward, backward = np.diag(matrix.entries, k=-1), np.diag(matrix.entries, k=1)
     if matrix.oriented or not (backward.size and backward.all() and backward.max() <= 1):
         return
-    if not forward[1:].any() and (forward.size > 1 or forward[0] > 1.05):
+    said = matrix.from_first and matrix.entries[0].max() <= 1
+    if said or (not forward[1:].any() and (forward.size > 1 or forward[0] > 1.05)):
         raise ModelError(
             "It looks transposed, as each stage leads to the next along its row. If rows are the stages moved "
             f"from, pass {spell('transpose', True)}; if not, {spell('transpose', False)}."

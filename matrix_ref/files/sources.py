@@ -13,7 +13,7 @@ from ..model.life_cycle import LifeCycle
 from ..model.life_table import LifeTable
 from .blocks import Block
 from .choosing import Parts, choose
-from .compadre import Compadre
+from .compadre import Compadre, is_database
 from .grid import quoted
 from .life_tables import read_table
 from .matrices import Matrix, from_parts, from_whole, read_matrix
@@ -79,8 +79,8 @@ def _read(source: Any, options: ReadOptions) -> Reading:
         if not os.path.exists(source) and not any(mark in source for mark in "./\\"):
             choice(source, "There is no file of that name. As an example, the source", examples.names())
     opened = open_source(source, options)
-    if opened.r_data:
-        return Compadre(opened.r_data, opened.name).choose(options)
+    if is_database(opened):
+        return Compadre(opened).choose(options)
     separate = options.given(["fertility_file", "clone_file"])
     found = choose(opened, options, combine=not separate)
     if isinstance(found, Table):

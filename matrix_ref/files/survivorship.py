@@ -6,7 +6,6 @@ import numpy as np
 
 from ..model.checks import ROUNDING, FloatArray, ModelError
 from .headers import QUANTITIES, SURVIVAL, key, scale
-from .options import spell
 from .tables import Column, Table
 from .values import Numbers, is_missing
 
@@ -113,7 +112,7 @@ def outside(bounds: FloatArray, others: FloatArray) -> int | None:
 
 
 def _precedence(curve: Curve) -> tuple[int, float]:
-    return ["lx", "px", "qx", "dx"].index(curve.meaning), -curve.alive[0]
+    return ["lx", "px", "reach", "qx", "dx"].index(curve.meaning), -curve.alive[0]
 
 
 def _is_round(value: float) -> bool:
@@ -148,10 +147,12 @@ def _meanings(one: Printed) -> list[str]:
 def _curve(one: Printed, meaning: str) -> Curve | None:
     """None if the column has gaps before everyone is dead, or cannot mean this."""
     values, bounds = one.values, one.bounds
-    if meaning in ("px", "qx"):
+    if meaning == "reach":
+        values, bounds = np.append(values[1:], np.nan), np.append(bounds[:, 1:], [[np.nan], [np.nan]], axis=1)
+    if meaning in ("px", "qx", "reach"):
         if np.nanmax(values, initial=0) > 1:
             return None
-        values, bounds = (values, bounds) if meaning == "px" else (1 - values, 1 - bounds[::-1])
+        values, bounds = (1 - values, 1 - bounds[::-1]) if meaning == "qx" else (values, bounds)
         over = np.cumsum(values == 0) > 0
         steps = np.where(over, 0, values)
         if np.isnan(steps[:-1]).any():
@@ -202,14 +203,19 @@ def _conflict(one: Printed, curve: Curve, printed: list[Printed]) -> int | None:
 def _unusable(table: Table, one: Printed, numbers: Numbers) -> ModelError:
     grid, column = table.grid, one.column
     meaning = _meanings(one)[0]
-    if meaning in ("px", "qx") and np.nanmax(one.values, initial=0) > 1:
+    if meaning in ("px", "qx", "reach") and np.nanmax(one.values, initial=0) > 1:
         row = table.rows[int(np.argmax(one.values > 1))]
         return ModelError(
             f"{grid.place(row, column.index)}: {column.name} is {grid.text(row, column.index)}, but a probability "
             f"cannot exceed 1. If these are percentages, put % in the header; if survivors, pass {column.option('lx')}."
         )
-    for place in np.flatnonzero(np.isnan(one.values))[:1]:
-        numbers.value(table.rows[place], column.index)  # raises, and says what the cell holds
+    gaps = np.flatnonzero(np.isnan(one.values))
+    for place in gaps[gaps >= (meaning == "reach")][:1]:
+        try:
+            numbers.value(table.rows[place], column.index)
+        except ModelError as error:
+            shifted = f" If each value is the chance of reaching its row, pass {column.option('reach')}."
+            return ModelError(f"{error}{shifted if place == 0 and meaning == 'px' else ''}")
     return ModelError(
         f"{grid.place(table.rows[0], column.index)} is 0, but a cohort must start with someone alive."
     )
@@ -233,6 +239,9 @@ def _check_alone(table: Table, one: Printed, curve: Curve) -> None:
         return
     if column.role == "Sx" and 1 < first < 100 and len(key(column.header)) > 4:
         doubt = ("lx", "survivors", "percentages, which need % in the header")
+    elif curve.meaning == "px" and first == 1:
+        reaching = f"the chance of reaching each age from the one before, as it starts with 1: {column.option('reach')}"
+        doubt = ("px", "the chance of surviving from each age to the next", reaching)
     elif column.role == "Dx" and curve.meaning == "dx":
         doubt = ("dx", "deaths", "percentages, which need % in the header")
     elif column.role == "Dx" and abs(total - 1) < 0.005 and last < 1:
@@ -243,7 +252,7 @@ def _check_alone(table: Table, one: Printed, curve: Curve) -> None:
         return
     raise ModelError(
         f"{table.grid.name}: {column.name} could hold {doubt[1]}: {column.option(doubt[0])}; or {doubt[2]}. "
-        f"Say which, with {spell('columns')}."
+        "Say which."
     )
 
 

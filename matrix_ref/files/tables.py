@@ -82,24 +82,24 @@ class Table:
     def span(self) -> str:
         return self.grid.span([max(self.header, 0), *self.rows], [column.index for column in self.columns])
 
-    def check_row_lengths(self) -> None:
-        """In text, a row with a field too many or too few has its numbers under the wrong headers."""
-        grid = self.grid
-        if not grid.delimiter or grid.exact or grid.flipped:
-            return
-        width = len(grid.rows[self.header if self.header >= 0 else self.rows[0]])
-        for row in self.rows:
-            cells = grid.rows[row]
-            if is_value(grid.at(row, width)):
-                raise ModelError(
-                    f"{grid.name}, row {row + 1} has {len(cells)} fields, but the table has {width} columns. "
-                    f"Look for a delimiter inside a number, or choose the cells with {spell('range')}."
-                )
-            if grid.delimiter == " " and len(cells) < width and any(roughly(cell) > 0 for cell in cells[1:]):
-                raise ModelError(
-                    f"{grid.name}, row {row + 1} has {len(cells)} values under {width} words of header, and spaces "
-                    "do not show which belongs where. Write NA in gaps, quote long headers, or save the table as CSV."
-                )
+
+def check_row_lengths(grid: Grid, header: int | None, rows: Sequence[int]) -> None:
+    """In text, a row with a field too many or too few has its numbers under the wrong headers."""
+    if not grid.delimiter or grid.exact or grid.flipped:
+        return
+    width = len(grid.rows[rows[0] if header is None or header < 0 else header])
+    for row in rows:
+        cells = grid.rows[row]
+        if is_value(grid.at(row, width)):
+            raise ModelError(
+                f"{grid.name}, row {row + 1} has {len(cells)} fields, but the table has {width} columns. "
+                f"Look for a delimiter inside a number, or choose the cells with {spell('range')}."
+            )
+        if grid.delimiter == " " and len(cells) < width and any(roughly(cell) > 0 for cell in cells[1:]):
+            raise ModelError(
+                f"{grid.name}, row {row + 1} has {len(cells)} values under {width} words of header, and spaces "
+                "do not show which belongs where. Write NA in gaps, quote long headers, or save the table as CSV."
+            )
 
 
 def find_tables(grid: Grid, options: ReadOptions) -> list[Table]:
@@ -265,7 +265,7 @@ def _caption(grid: Grid, above: Sequence[int], columns: Sequence[Column]) -> str
 def _data_rows(table: Table, rows: Iterator[int]) -> list[int]:
     """The rows of data. One that might be data is kept, so that reading it fails rather than losing it."""
     grid, ages = table.grid, None if table.by_stage else table.age
-    survival, rates = table.having(*SURVIVAL), table.having(*_RATES)
+    survival, rates = table.having(*SURVIVAL), table.having(*_RATES, "duration")
     kept: list[int] = []
     interrupted = False
     for row in rows:
@@ -278,15 +278,15 @@ def _data_rows(table: Table, rows: Iterator[int]) -> list[int]:
             not is_blank(grid.at(row, c.index)) and is_value(grid.at(row, c.index)) for c in survival
         )
         aged = parse_age(label) is not None
-        if not aged and any(is_summary(str(text)) for text in texts[:1]):
+        if not aged and (label in ("r", "G", "T", "Tc") or any(is_summary(str(text)) for text in texts[:1])):
             continue
-        if aged or (not ages and counted):
-            if interrupted and kept and not (ages and _follows(table, kept, row)):
+        apart = len(kept) > 1 and row - kept[-1] > kept[-1] - kept[-2]
+        if aged or (not ages and (counted or any(kind(grid.at(row, c.index)) is Kind.NUMBER for c in rates))):
+            if interrupted and kept and (not _follows(table, kept, row) if ages else row > kept[-1] + 2):
                 break
             kept.append(row)
             interrupted = False
             continue
-        apart = len(kept) > 1 and row - kept[-1] > kept[-1] - kept[-2]
         if any(kind(grid.at(row, column.index)) is Kind.NUMBER for column in rates) or counted:
             totals = label == "" and (not counted or _adds_up(grid, kept, row, survival))
             if not totals and not (apart and (interrupted or sum(map(is_value, cells)) < 2 or label == "")):

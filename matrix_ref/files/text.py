@@ -25,7 +25,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "mac-roman", "cp850", "cp932", "gbk
 _TOKEN = re.compile(r'"[^"]*"(?!\S)|\S+')
 _RULE = re.compile(r"[\s|:+]*+[-=─━_]{3}[-=─━_\s|:+]*+")
 _TIBBLE_TYPES = re.compile(r"\s*+(<[a-z]{3,4}>\s*+)+")
-_GLUED = re.compile(r"[\d.,%]+(?:[\s;|]+[\d.,%]+)+")
+_GLUED = re.compile(r"[\d.,%/Ee+-]+(?:[\s;|]+[\d.,%/Ee+-]+)+")
 _SAMPLE_LINES, _SAMPLE_LETTERS = 200, 2000
 
 
@@ -47,13 +47,15 @@ def split_text(text: str, source: str, options: ReadOptions) -> Grid:
             f"{source}: the line {quoted(factor[0].strip())} is MATLAB's common factor, and such a display "
             "loses digits. Save the matrix with writematrix."
         )
-    if not options.delimiter and (matrices := bracketed_rows(text, source)):
-        return Grid(matrices, source, delimiter=",")
+    flat_table = re.search(r"[,;\t]\"?mat[AUF]\"?\s*?[,;\t\n]", text[:_SAMPLE_LETTERS])  # Rcompadre's
+    if not options.delimiter and not flat_table and (matrices := bracketed_rows(text, source)):
+        named = len(matrices[0]) == 1  # rows are counted from the first of numbers
+        return Grid(matrices, source, delimiter=",", top=-named)
     lines = _without_comments(text.split("\n"))
     delimiter = DELIMITERS.get(options.delimiter or "")
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t]*', lines[0], re.I):
         lines[0], delimiter = "", delimiter or (declared[1] if declared[1] in DELIMITERS.values() else None)
-    delimiter = delimiter or _delimiter(lines)
+    delimiter = delimiter or (flat_table[0][0] if flat_table and "[" in text else _delimiter(lines))
     longest = max(lines, key=len)
     widest = len(longest.split(None, limits.COLUMNS)) if delimiter == " " else longest.count(delimiter)
     limits.check_cells(len(lines), widest, source)
@@ -122,7 +124,7 @@ def _delimiter(lines: Sequence[str]) -> str:
     if (
         len(sample) > 1
         and not re.search(r"[,\d]", sample[0])
-        and all(re.fullmatch(r"[\d,]+", s) for s in sample[1:])
+        and all(re.fullmatch(r"[\d,]+|NA|-", line) for line in sample[1:])
     ):
         return ";"  # one header over one column, whose commas belong to the numbers
     scores = {mark: sum(_cuts_cleanly(line, mark) for line in sample) for mark in "\t;|, "}
@@ -134,7 +136,11 @@ def _cuts_cleanly(line: str, delimiter: str) -> bool:
     cut = _TOKEN.findall(line) if delimiter == " " else next(csv.reader([line], delimiter=delimiter))
     fields = [field.strip().strip('"') for field in cut]
     numbers = [kind(field) is Kind.NUMBER for field in fields]
-    glued = any(_GLUED.fullmatch(field) for field, number in zip(fields, numbers, strict=True) if not number)
+    others = [field for field, number in zip(fields, numbers, strict=True) if not number]
+    glued = any(
+        (_GLUED.fullmatch(field) and "-" not in field.split()) or re.search(r'"[\s;|]"', field)
+        for field in others
+    )
     return len(fields) > 1 and sum(numbers) >= (len(fields) / 3 if delimiter == " " else 1) and not glued
 
 

@@ -22,6 +22,9 @@ class Kind(enum.Enum):
     TEXT = enum.auto()
 
 
+_NO_VALUE, _BLANK = (Kind.EMPTY, Kind.TEXT), (Kind.EMPTY, Kind.DASH)
+
+
 class Value(NamedTuple):
     """A number, and half a unit of its last written digit."""
 
@@ -35,6 +38,7 @@ _NUMBER = re.compile(
     r"([-+]?)([\d.,]+(?:[ '][\d.,]+)*)"
     r"(?:[eEdD]([-+]?\d{1,3})| ?[x×*] ?10(?:\^\(?([-+]?\d{1,3})\)?|(-\d{1,3})|([⁻⁺]?[⁰¹²³⁴-⁹]{1,3})))? ?([%‰]?)"
 )
+_PLAIN = re.compile(r"[0-9]{1,30}(?:\.([0-9]{1,30}))?")  # by far the commonest, so tried first
 _FRACTION = re.compile(r"(?:(\d+) )?(\d+(?:\.\d{1,2})?) ?/ ?(\d+(?:\.\d{1,2})?)")
 _DIGITS = {
     mark: re.compile(
@@ -42,7 +46,8 @@ _DIGITS = {
     )
     for mark, other in (".,", ",.")
 }
-_MISSING = re.compile(r"<?(n[./]?a\.?n?|n\.?d\.?|null|none|missing|unknown|\?+|[-+]?inf(inity)?)>?", re.I)
+_MISSING = re.compile(r"<?(n[./]?a\.?n?|n\.?d\.?|null|none|missing|unknown|\?+)>?", re.I)
+_INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
 _ERROR = re.compile(r"#[^\W\d][\w/¡]*[!?]|#N/?[AVD]|#NUM|#{3,}|#[¡¿]\S+|Err:\d+")
 _MONTH = r"(?:jan|feb|fév|m[aä]r|mrz|apr|a[bv]r|ma[yi]|jun|jul|jui|aug|ago|sep|o[ck]t|nov|de[cz]|dic|ene)[^\W\d]{0,6}\.?"
 _DATE = re.compile(
@@ -52,9 +57,10 @@ _DATE = re.compile(
 _SPOILED = re.compile(r"[<>~≈(\[]? ?-?\d*[.,]\d+[^-–]*|[~≈(]?\d+ ?([*†‡?)¹²³]+|±.*)")
 
 
-@lru_cache(maxsize=4096)
 def parse(text: str, mark: str) -> Value | None:
     """The number that a text spells when `mark` is the decimal mark, if any."""
+    if mark == "." and (plain := _PLAIN.fullmatch(text)):
+        return Value(float(text), 0.5 * 10.0 ** -len(plain[1] or ""))
     if not 0 < len(text) <= 80:
         return None
     text = text.translate(_SPELLINGS).removeprefix("'")
@@ -84,10 +90,12 @@ def _fraction(text: str) -> Value | None:
     return Value(float(match[1] or 0) + float(match[2]) / float(match[3]), 0)
 
 
-@lru_cache(maxsize=4096)
 def kind(cell: Cell) -> Kind:
-    if not isinstance(cell, str):
-        return Kind.NUMBER
+    return Kind.NUMBER if not isinstance(cell, str) or _PLAIN.fullmatch(cell) else _kind_of_text(cell)
+
+
+@lru_cache(maxsize=4096)
+def _kind_of_text(cell: str) -> Kind:
     if not cell:
         return Kind.EMPTY
     if parse(cell, ".") or parse(cell, ","):
@@ -96,24 +104,29 @@ def kind(cell: Cell) -> Kind:
         return Kind.TEXT
     if not cell.strip("-–—−‒.·…_"):
         return Kind.DASH
-    faults = (_MISSING, _ERROR, _DATE, _SPOILED)
+    faults = (_MISSING, _INFINITE, _ERROR, _DATE, _SPOILED)
     return Kind.FAULT if cell[0] == "=" or any(fault.fullmatch(cell) for fault in faults) else Kind.TEXT
 
 
 def is_value(cell: Cell) -> bool:
     """Whether a cell holds a number or stands in for one."""
-    return kind(cell) not in (Kind.EMPTY, Kind.TEXT)
+    return kind(cell) not in _NO_VALUE
 
 
 def is_blank(cell: Cell) -> bool:
-    return kind(cell) in (Kind.EMPTY, Kind.DASH)
+    return kind(cell) in _BLANK
 
 
 def is_missing(cell: Cell) -> bool:
     """Whether a cell has no value: empty, a dash, NA or a spreadsheet's error."""
-    return is_blank(cell) or (
-        isinstance(cell, str) and bool(_MISSING.fullmatch(cell) or _ERROR.fullmatch(cell))
+    return is_absent(cell) or (
+        isinstance(cell, str) and bool(_ERROR.fullmatch(cell) or _INFINITE.fullmatch(cell))
     )
+
+
+def is_absent(cell: Cell) -> bool:
+    """Whether a cell was left without a value on purpose: empty, a dash or NA."""
+    return is_blank(cell) or (isinstance(cell, str) and bool(_MISSING.fullmatch(cell.removeprefix("#"))))
 
 
 def roughly(cell: Cell) -> float:
@@ -135,7 +148,12 @@ class Numbers:
         if not self._given:
             columns = list(columns)
             texts = {cell for row in rows for c in columns if isinstance(cell := grid.at(row, c), str)}
-            shown = [mark for mark, other in (".,", ",.") if any(_shows(t, mark, other) for t in texts)]
+            unusual = [text for text in texts if not _PLAIN.fullmatch(text)]  # no plain number shows a comma
+            shown = [
+                mark
+                for mark, other, among in ((".", ",", texts), (",", ".", unusual))
+                if any(_shows(text, mark, other) for text in among)
+            ]
             self._mixed = len(shown) == 2
             self._mark = shown[0] if len(shown) == 1 else ""
 
@@ -180,7 +198,7 @@ class Numbers:
         holds = f"holds {quoted(text)}"
         if is_blank(text):
             return f"{holds if text else 'is empty'}, but a number is needed there. Fill it in."
-        if _MISSING.fullmatch(text):
+        if _MISSING.fullmatch(text) or _INFINITE.fullmatch(text):
             return f"{holds}, but a finite number is needed there. A missing value is never read as zero: fill it in."
         if _ERROR.fullmatch(text):
             return f"holds the spreadsheet error {quoted(text)}. Correct the formula, and save again."
