@@ -79,7 +79,7 @@ def large() -> None:
     }
     result, cube = 8e-6 * (STEPS + 1) * CLASSES**2, 8e-6 * CLASSES**3
     print(
-        f"{CLASSES} classes: the covariances returned are {result:.0f} MB; a cubic array would be {cube:.0f} MB"
+        f"{CLASSES} classes: the covariances take {result:.0f} MB; a cubic array would be {cube:.0f} MB"
     )
     for name, job in jobs.items():
         tracemalloc.start()

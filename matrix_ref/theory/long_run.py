@@ -175,8 +175,8 @@ class LongRun:
             return math.nan
         if value @ shares == 0:
             return math.inf
-        last_far = -1
-        for step in range(_MOST_STEPS):
+        last_far, most = -1, _MOST_STEPS if self.period == 1 else 100 * len(shares)
+        for step in range(most):
             shares = shares / shares.sum()
             gap = np.abs(shares - stable).sum() / 2
             last_far = step if gap > near else last_far
@@ -184,7 +184,7 @@ class LongRun:
             if gap < near / 1000 and step > last_far + len(shares):
                 break
             shares = matrix @ shares
-        return last_far + 1 if last_far < _MOST_STEPS / 2 else math.inf
+        return last_far + 1 if last_far < most / 2 else math.inf
 
     def inertia(self, initial: ByStage) -> float:
         """The long-run size from these counts, over that from a stable start of the same total: v·n / Σn."""

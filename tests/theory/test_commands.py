@@ -52,7 +52,7 @@ def test_an_option_that_cannot_act_is_refused(tmp_path):
     (tmp_path / "uneven.csv").write_text(UNEVEN)
     result = popibm("analyze", tmp_path / "uneven.csv", "--census", "pre")
     assert result.exit_code == 2
-    assert "--census" in result.stderr
+    assert "unevenly spaced" in result.stderr
 
 
 def test_every_sample_file_gives_its_growth_rate_or_is_refused(published_data):
