@@ -12,8 +12,10 @@ _NUMBER = r"\d{1,9}(?:[.,]\d{1,9})?"
 _UNIT = r"(?:y|yrs?|years?|a|ans?|anos?|jahre?|d|days?|wks?|weeks?|mo|months?)\.?(?: old)?"
 _OPEN = r"\+|plus|(?:and|or|&) (?:over|older|above|up|more)|y mas|e mais|et plus|ou plus|und (?:alter|mehr)"
 _AGE = re.compile(
-    rf"(?P<name>[^\W\d_]+(?:[ _]class)?(?<!under)(?<!over)[ _.]?)?[\[(]?(?P<side><|under|>=|≥|>|over)? ?(?P<from>{_NUMBER}) ?"
-    rf"(?:(?:-+|–|—|to|a|bis|, ?) ?<? ?(?P<to>{_NUMBER})[\])]?)? ?(?P<unit>{_UNIT})? ?(?P<open>{_OPEN})? ?(?P<late>{_UNIT})?"
+    r"(?P<name>[^\W\d_]+(?:[ _]class)?(?<!under)(?<!over)[ _.]?)?[\[(]?(?P<side><|under|>=|≥|>"
+    rf"|over)? ?(?P<from>{_NUMBER}) ?"
+    r"(?:(?:-+|–|—|to|a|bis"
+    rf"|, ?) ?<? ?(?P<to>{_NUMBER})[\])]?)? ?(?P<unit>{_UNIT})? ?(?P<open>{_OPEN})? ?(?P<late>{_UNIT})?"
 )
 
 

@@ -11,7 +11,8 @@ from .headers import is_summary, key, role, words
 from .values import Kind, is_blank, is_value, kind
 
 _MARGIN = re.compile(
-    r"dead|deaths?|died|mortality|survival|start\w*( \w+)?|initial( \w+)*|n( ?[0t])?( ?\d)?|abundance|count|w|v|ssd"
+    r"dead|deaths?|died|mortality|survival|start\w*( \w+)?|initial( \w+)*|n( ?[0t])?( ?\d)?|abundance|count|w"
+    r"|v|ssd"
     r"|stable( \w+)*|reproductive values?"
 )
 _DEEPEST_CUT = 6
@@ -210,7 +211,7 @@ def _shape(grid: Grid, filled: dict[int, list[int]], above: list[int], body: lis
             and dense
         )
 
-    notes = []
+    notes: list[int] = []
     while len(body) > 2 and len(notes) < 10 and (is_note(body[0]) or is_note(body[-1])):
         notes.append(body[0] if is_note(body[0]) else body[-1])
         body = [row for row in body if row != notes[-1]]
@@ -293,7 +294,7 @@ def _numbered_header(
 
 
 def _with_numbered_side(block: Block) -> Block:
-    """Take the first column for labels if it repeats the header, or numbers rows that have one entry too many."""
+    """The first column holds labels if it repeats the header, or numbers rows that are one entry too long."""
     if block.side is not None or len(block.columns) < 3:
         return block
     shifted = replace(block, side=block.columns[0], columns=block.columns[1:])

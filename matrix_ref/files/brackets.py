@@ -12,7 +12,8 @@ from .values import Kind, kind, parse
 
 _START = re.compile(
     r"^[ \t]*(?:(?P<name>[\w.]{1,60})[ \t]*(?:=|<-)\s{0,20})?\"?"
-    r"(?:(?P<r>matrix\(\s*(?:data\s*=\s*)?c\(|[rc]bind\((?=\s*c\())|(?:np\.|numpy\.)?(?:array\(|matrix\()?\[(?!,|\d+,?\]))",
+    r"(?:(?P<r>matrix\(\s*(?:data\s*=\s*)?c\(|[rc]bind\((?=\s*c\())|(?:np\.|numpy\.)?(?:array\("
+    r"|matrix\()?\[(?!,|\d+,?\]))",
     re.M,
 )
 _NESTED_END = re.compile(r"\][\s,]*\]")
@@ -55,7 +56,7 @@ def bracketed_rows(text: str, source: str) -> list[list[Cell]]:
 
 
 def flat_matrix(text: str) -> FloatArray | None:
-    """Rcompadre's string of entries, row by row, with NaN for those that are missing. None if it is no square."""
+    """Rcompadre's string of entries, row by row, with NaN where missing. None if it is no square."""
     entries = [parse(entry, ".") for entry in text.strip("[] ").replace(";", " ").split()]
     size = math.isqrt(len(entries))
     numbers = np.array([entry.number if entry else math.nan for entry in entries])

@@ -7,16 +7,18 @@ from dataclasses import dataclass
 from ..model.checks import ModelError
 from . import limits
 from .blocks import Block, find_blocks
+from .columns import Table, column_mapping
 from .grid import Grid, listing, quoted
 from .headers import key, role, words
 from .matrices import not_a_matrix
 from .opening import Opened
 from .options import ReadOptions, spell
-from .tables import Table, column_mapping, find_tables
+from .tables import find_tables
 from .values import Kind, is_value, kind
 
 _PARTS = {
-    "U": r"(mat)?[utp](mat)?|survival( and growth| growth| and transitions?)?|transitions?|growth( and survival)?",
+    "U": r"(mat)?[utp](mat)?|survival( and growth| growth| and transitions?)?|transitions?"
+    r"|growth( and survival)?",
     "F": r"(mat)?f(mat)?|fertilit(y|ies)|fecundit(y|ies)|(sexual )?reproduction|births",
     "C": r"(mat)?c(mat)?|clones|clonal( reproduction| growth)?",
     "A": r"(mat)?a(mat)?|(population )?projection",
@@ -60,9 +62,10 @@ def choose(opened: Opened, options: ReadOptions, *, combine: bool = True) -> Fou
     if options.table is not None:
         return _chosen(found, opened.name, options.table)
     if len(found) > 1:
+        sheet = f", or with {spell('sheet')}" if len({one.grid.sheet for one in found}) > 1 else ""
         raise ModelError(
             f"{opened.name} holds {len(found)} tables: {_menu(found)}. Choose one by name or number, as in "
-            f"{spell('table', 1)}{', or with ' + spell('sheet') if len({one.grid.sheet for one in found}) > 1 else ''}."
+            f"{spell('table', 1)}{sheet}."
         )
     only = found[0]
     if (
@@ -72,8 +75,9 @@ def choose(opened: Opened, options: ReadOptions, *, combine: bool = True) -> Fou
         and re.fullmatch("(mat)?[uf]", key(only.caption))
     ):
         raise ModelError(
-            f"{only.grid.name}, {only.span} is captioned {quoted(only.caption)}, so it is only part of a model. Give U as "
-            f"the source, and F with {spell('fertility_file')}; or, to read this alone, pass {spell('range', only.span)}."
+            f"{only.grid.name}, {only.span} is captioned {quoted(only.caption)}, so it is only part of a "
+            f"model. Give U as the source, and F with {spell('fertility_file')}; or, to read this alone, "
+            f"pass {spell('range', only.span)}."
         )
     return only
 
@@ -195,18 +199,19 @@ def _nearest_miss(opened: Opened, others: Sequence[Block], options: ReadOptions)
             [quoted(cell) for cell in max(rows, key=lambda row: sum(map(bool, row)), default=[]) if cell], 12
         )
         raise ModelError(
-            f"{opened.name} has no table with the columns {given} and a column of survival (lx, px, qx or dx). "
-            f"{'Its headers are ' + headers + '. ' if headers else ''}Check {spell('columns')}."
+            f"{opened.name} has no table with the columns {given} and a column of survival (lx, px, qx or "
+            f"dx). {'Its headers are ' + headers + '. ' if headers else ''}Check {spell('columns')}."
         )
     block = max(others, key=lambda block: len(block.rows) * len(block.columns), default=None)
     if block is None or (len(block.rows) == len(block.columns) == 1 and not block.grid.exact):
         raise ModelError(
-            f"{opened.name} holds no life table or matrix{' at ' + options.range if options.range else ''}. A life table has headers "
-            f"such as age, lx and mx, and a matrix is a square of numbers. If the columns were not told apart, pass {spell('delimiter')}."
+            f"{opened.name} holds no life table or matrix{' at ' + options.range if options.range else ''}. "
+            "A life table has headers such as age, lx and mx, and a matrix is a square of numbers. If the "
+            f"columns were not told apart, pass {spell('delimiter')}."
         )
     if block.square and len(others) > 1 and not not_a_matrix(block):
         raise ModelError(
-            f"{block.grid.name} has several blocks of numbers, and empty cells leave the matrix's edges unclear. "
-            f"Choose its cells with {spell('range')}."
+            f"{block.grid.name} has several blocks of numbers, and empty cells leave the matrix's edges "
+            f"unclear. Choose its cells with {spell('range')}."
         )
     return block

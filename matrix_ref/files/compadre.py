@@ -36,7 +36,7 @@ def read_compadre(source: Any) -> "Compadre":
 
 
 def is_database(opened: Opened) -> bool:
-    """Whether a source is R data, or Rcompadre's flat table, with a bracketed matrix in each cell of matA or matU."""
+    """Whether a source is R data, or Rcompadre's flat table, with bracketed matrices in its cells."""
     rows = opened.grids[0].rows[:2] if len(opened.grids) == 1 else []
     cells = zip(*rows, strict=False) if len(rows) == 2 else ()
     return bool(opened.r_data) or any(
@@ -45,7 +45,7 @@ def is_database(opened: Opened) -> bool:
 
 
 class Compadre:
-    """A database from `read_compadre`. Rows count from 1, as in R, and a model is checked only when it is read."""
+    """A database from `read_compadre`. Rows count from 1, and a model is checked only when it is read."""
 
     def __init__(self, opened: Opened) -> None:
         self._name = name = opened.name
@@ -66,7 +66,7 @@ class Compadre:
         return f"Compadre {self._name}: {len(self):,} models of {species:,} species"
 
     def search(self, species: str = "") -> "pd.DataFrame":
-        """The database's own columns, by row, for the models whose scientific or common name has these words."""
+        """The database's own columns, by row, where the scientific or common name has these words."""
         import pandas as pd
 
         frame = pd.DataFrame(self._columns, index=pd.RangeIndex(1, len(self) + 1, name="row"))
@@ -96,26 +96,28 @@ class Compadre:
         )
         if options.species is None and options.row is None and len(self) > 1:
             raise ModelError(
-                f"{self._name} holds {len(self):,} models. Choose one with {spell('row')}, or look for a {spell('species')}."
+                f"{self._name} holds {len(self):,} models. Choose one with {spell('row')}, or look for a "
+                f"{spell('species')}."
             )
         if options.row is not None:
             whole(options.row, f"{self._name}: the row", low=1, high=len(self))
         rows = [options.row or 1] if options.species is None else self.rows(options.species)
         if options.row is not None and options.row not in rows:
             raise ModelError(
-                f"{self._name}, row {options.row} is {self._species(options.row)}, not {quoted(options.species)}."
+                f"{self._name}, row {options.row} is {self._species(options.row)}, not "
+                f"{quoted(options.species)}."
             )
         if options.row is None and len(rows) > 1:
             lines = [f"  {row}: {self.describe(row)}" for row in rows[:_MOST_LISTED]]
             lines += [f"  and {len(rows) - _MOST_LISTED:,} more, which `popibm search` lists"] * (
                 len(rows) > _MOST_LISTED
             )
-            heading = f"{self._name} has {len(rows):,} models for {quoted(options.species)}. Choose one with {spell('row')}:"
-            raise ModelError("\n".join([heading, *lines]))
+            heading = f"{self._name} has {len(rows):,} models for {quoted(options.species)}."
+            raise ModelError("\n".join([f"{heading} Choose one with {spell('row')}:", *lines]))
         return self._read(options.row or rows[0], options)
 
     def rows(self, species: str = "") -> list[int]:
-        """The rows whose scientific or common name has these words. If none does, the error suggests names."""
+        """The rows that `search` finds. If there are none, the error suggests names."""
         if rows := self._matches(species):
             return rows
         names = {

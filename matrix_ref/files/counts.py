@@ -11,12 +11,12 @@ from ..model.checks import ModelError, choice
 from . import limits
 from .ages import counts_up
 from .blocks import stage_key, stretches
+from .columns import Column, check_row_lengths, column_mapping, named_columns
 from .grid import Grid, listing, quoted
 from .headers import is_summary, role, words
 from .opening import open_source
 from .options import LAYOUT, ReadOptions, allow_only, spell
 from .reading import naming
-from .tables import Column, check_row_lengths, column_mapping, named_columns
 from .values import Kind, Numbers, is_absent, is_blank, is_value, kind, roughly
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ class _Listing:
 
 
 def read_census(source: Any, **options: Any) -> "CensusSeries":
-    """Counts of one population over time. A census without a count is left out, which makes a longer interval."""
+    """Counts of one population over time. A blank or NA count is a census that was missed."""
     from ..theory.census import CensusSeries
 
     settings = ReadOptions.from_keywords(options)
@@ -85,8 +85,8 @@ def read_census(source: Any, **options: Any) -> "CensusSeries":
     order = np.argsort(times, kind="stable")
     for place in np.flatnonzero(np.diff(times[order]) == 0)[:1]:
         raise ModelError(
-            f"{grid.place(rows[order[place + 1]], time.index if time else 0)}: this time has been counted already. "
-            f"Give one series, or choose its cells with {spell('range')}."
+            f"{grid.place(rows[order[place + 1]], time.index if time else 0)}: this time has been counted "
+            f"already. Give one series, or choose its cells with {spell('range')}."
         )
     with naming(grid.name):
         return CensusSeries(sizes[order], time=times[order])
@@ -182,7 +182,8 @@ def _listing(
         )
         held = f"has several lists of numbers ({places})" if found else f"does not hold {what}"
         raise ModelError(
-            f"{opened.name} {held}. Say where the counts are, with {spell('columns')}, {spell('range')} or {spell('sheet')}."
+            f"{opened.name} {held}. Say where the counts are, with {spell('columns')}, {spell('range')} or "
+            f"{spell('sheet')}."
         )
     check_row_lengths(found[0].grid, found[0].header, found[0].rows)
     return found[0]
@@ -196,13 +197,13 @@ def _listings(grid: Grid, options: ReadOptions, mapping: Sequence[tuple[str, str
     if across if options.transpose is None else options.transpose:
         # Titles would become labels, so keep only the numbers and the line above them.
         first = next((place for place, row in enumerate(grid.rows) if any(map(is_value, row))), 0)
-        rows = [
+        kept = [
             row
             if any(map(is_value, row)) or (place == first - 1 and sum(cell != "" for cell in row) > 1)
             else []
             for place, row in enumerate(grid.rows)
         ]
-        grid = Grid(rows, grid.source, grid.sheet, grid.delimiter, grid.top, grid.left).flip()
+        grid = Grid(kept, grid.source, grid.sheet, grid.delimiter, grid.top, grid.left).flip()
     filled = {
         r: used
         for r, row in enumerate(grid.rows)
@@ -214,7 +215,7 @@ def _listings(grid: Grid, options: ReadOptions, mapping: Sequence[tuple[str, str
         used = sorted({column for row in rows for column in filled[row]})
         known = [row for row in above[-3:] if any(role(grid.text(row, column)) for column in used)]
         covering = [row for row in above[-3:] if all(grid.at(row, c) != "" for c in used[1:2] or used)]
-        header = ([row for row in known if row in covering] or covering or [None])[-1]
+        header = max([row for row in known if row in covering] or covering, default=None)
         # A row whose count is blank or misspelt has no number, and must not be lost for that.
         if listings and not known and above[0] == listings[-1].rows[-1] + 1:
             listings[-1].rows.extend(_without_totals(grid, [*above, *rows]))
@@ -254,8 +255,9 @@ def _unnamed_time(table: _Listing) -> Column | None:
     if any(column.mapped for column in table.columns) or table.columns[0].header:
         return None
     raise ModelError(
-        f"{table.grid.name} has no header that names the time. Name the columns, as in {spell('columns', 'time=1,count=2')}; "
-        f"or, if the commas are decimal marks, pass {spell('delimiter', 'semicolon')}."
+        f"{table.grid.name} has no header that names the time. Name the columns, as in "
+        f"{spell('columns', 'time=1,count=2')}; or, if the commas are decimal marks, pass "
+        f"{spell('delimiter', 'semicolon')}."
     )
 
 
@@ -278,8 +280,8 @@ def _times(grid: Grid, rows: Sequence[int], column: Column, options: ReadOptions
             times.append(2000 + days / 365.25)
         elif kind(text) is not Kind.NUMBER or season or (dated and roughly(text) > 9999):
             raise ModelError(
-                f"{grid.place(row, column.index)} holds {quoted(text)}, but a time must be a year or step, a season "
-                "such as 1990/91, or a date written as 1990-05-31."
+                f"{grid.place(row, column.index)} holds {quoted(text)}, but a time must be a year or step, a "
+                "season such as 1990/91, or a date written as 1990-05-31."
             )
         else:
             times.append(numbers.value(row, column.index).number)

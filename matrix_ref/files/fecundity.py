@@ -5,12 +5,11 @@ import re
 import numpy as np
 
 from ..model.checks import FloatArray, ModelError
+from .columns import Column, Table
 from .headers import FECUNDITY, words
 from .options import ReadOptions, spell
 from .survivorship import Curve, Printed, outside, read_column
-from .tables import Column, Table
 from .values import Numbers, is_blank, is_value
-
 
 _SHARE = re.compile(r"sex ratio|(proportion|fraction|percent|probability)( of)? (female|breed|matur|pregnan)")
 _DAUGHTERS = re.compile(r"daughter|female (offspring|eggs|young|births)|\b[mb] ?x\b")
@@ -35,8 +34,8 @@ def read_fecundity(
     if first.column.role == "births":
         if curve.meaning != "lx" or curve.alive[0] <= 1:
             raise ModelError(
-                f"{table.grid.name}: {first.column.name} holds total births, but no column counts the mothers. "
-                f"If it is per female, pass {first.column.option('mx')}."
+                f"{table.grid.name}: {first.column.name} holds total births, but no column counts the "
+                f"mothers. If it is per female, pass {first.column.option('mx')}."
             )
         young = np.divide(young, curve.alive, out=np.zeros_like(young), where=curve.alive > 0)
         return young, [first.column], [*notes, *filled, "Fecundity is those births over the survivors."]
@@ -64,8 +63,8 @@ def fill_blanks(
         late = breeding.size and place > breeding[-1] and not (one.values[needed] == 0).any() and gaps[0] == 0
         if not (early or late or options.blanks):
             raise ModelError(
-                f"{grid.place(row, column)} has no fecundity, which could mean none or unknown. Fill it in, or "
-                f"pass {spell('blanks', 'zero')}."
+                f"{grid.place(row, column)} has no fecundity, which could mean none or unknown. Fill it in, "
+                f"or pass {spell('blanks', 'zero')}."
             )
     return np.nan_to_num(one.values), ["Blank fecundities are read as 0."] if gaps.size else []
 
@@ -76,7 +75,7 @@ def _is_death_rate(one: Printed, ages: FloatArray, curve: Curve) -> bool:
         return False
     with np.errstate(all="ignore"):
         ratio = one.values[:-1] * np.diff(ages) / -np.log(curve.survival[:-1])
-    return len(ratio) > 1 and np.mean(np.abs(ratio - 1) < 0.25) > 0.7
+    return len(ratio) > 1 and float(np.mean(np.abs(ratio - 1) < 0.25)) > 0.7
 
 
 def _check_none_overlooked(table: Table, curve: Curve) -> None:
@@ -90,8 +89,9 @@ def _check_none_overlooked(table: Table, curve: Curve) -> None:
             and (column.header or column.index > table.columns[0].index)
         ):
             raise ModelError(
-                f"{table.grid.name}: no header names fecundity, and {column.name} is not a header that is known. "
-                f"If it holds daughters per female, pass {column.option('mx')}; if not, {column.option('ignore')}."
+                f"{table.grid.name}: no header names fecundity, and {column.name} is not a header that is "
+                f"known. If it holds daughters per female, pass {column.option('mx')}; if not, "
+                f"{column.option('ignore')}."
             )
 
 
@@ -102,21 +102,22 @@ def _check_meaning(table: Table, column: Column, young: FloatArray, ages: FloatA
         re.fullmatch(r"F[ _(]?[xXi]?\)?", column.header) or (young[0] > 0 and ages[0] == 0)
     ):
         raise ModelError(
-            f"{table.grid.name}: {column.name} could be the first row of a Leslie matrix, which already allows "
-            f"for survival. If it is, pass {column.option('Fx')}. {per_female}"
+            f"{table.grid.name}: {column.name} could be the first row of a Leslie matrix, which already "
+            f"allows for survival. If it is, pass {column.option('Fx')}. {per_female}"
         )
     shares = [other for other in table.having("", "other", "count") if _SHARE.search(words(other.header))]
     if shares and not _DAUGHTERS.search(words(column.header)):
         raise ModelError(
-            f"{table.grid.name}: {column.name} may still have to be multiplied by {shares[0].name}, as only daughters "
-            f"count, averaged over all females. Add a column mx with the product. {per_female}"
+            f"{table.grid.name}: {column.name} may still have to be multiplied by {shares[0].name}, as only "
+            f"daughters count, averaged over all females. Add a column mx with the product. {per_female}"
         )
     if curve.meaning == "lx" and curve.alive[0] > 1:
         as_totals, as_rates = young.sum() / curve.alive[0], young @ curve.alive / curve.alive[0]
         if as_totals > 0.2 and (column.role == "fx" or (column.header.startswith("B") and as_rates > 20)):
             raise ModelError(
-                f"{table.grid.name}: {column.name} could hold the births of the whole cohort (R0 = {as_totals:.3g}) "
-                f"or of one female (R0 = {as_rates:.3g}). For the cohort, pass {column.option('births')}. {per_female}"
+                f"{table.grid.name}: {column.name} could hold the births of the whole cohort (R0 = "
+                f"{as_totals:.3g}) or of one female (R0 = {as_rates:.3g}). For the cohort, pass "
+                f"{column.option('births')}. {per_female}"
             )
 
 
@@ -131,7 +132,8 @@ def _check_agrees(table: Table, one: Printed, first: Printed, ages: FloatArray, 
     if None not in places and places[0] is not None:
         row = table.rows[places[0]]
         raise ModelError(
-            f"{table.grid.place(row, one.column.index)}: {one.column.name} is {table.grid.text(row, one.column.index)} "
-            f"at age {ages[places[0]]:g}, which disagrees with {first.column.name} by more than rounding. Correct it, "
-            f"or say which column holds fecundity, as in {first.column.option('mx')}."
+            f"{table.grid.place(row, one.column.index)}: {one.column.name} is "
+            f"{table.grid.text(row, one.column.index)} at age {ages[places[0]]:g}, which disagrees with "
+            f"{first.column.name} by more than rounding. Correct it, or say which column holds fecundity, as "
+            f"in {first.column.option('mx')}."
         )

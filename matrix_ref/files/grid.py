@@ -101,16 +101,17 @@ def clean(value: Any) -> Cell:
     if isinstance(value, Real) and not isinstance(value, bool):
         if value != value:
             return "NaN"
-        return (
-            float(str(value) if hasattr(value, "dtype") else value) if abs(value) < 1e308 else str(math.inf)
-        )
+        number: Any = value
+        if not abs(number) < 1e308:
+            return str(math.inf)
+        return float(str(number) if hasattr(number, "dtype") else number)  # a float32 0.1 stays 0.1
     return "NA" if value is None else str(value)
 
 
 def from_frame(frame: Any, source: str) -> Grid:
     """A pandas DataFrame or Series, with its labels unless they only count the rows or columns."""
     frame = frame.to_frame() if frame.ndim == 1 else frame
-    limits.check_cells(*frame.shape, source)
+    limits.check_cells(len(frame), len(frame.columns), source)
     rows = [[clean(value) for value in row] for row in frame.to_numpy(dtype=object)]
     labelled = not _only_counts(frame.columns)
     header = [_label(name) for name in frame.columns]

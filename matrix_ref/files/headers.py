@@ -23,10 +23,15 @@ QUANTITIES = {
 ALIASES = {
     **dict.fromkeys(["nx", "survivors", "survivorship"], "lx"),
     **dict.fromkeys(["bx", "fecundity", "maternity"], "mx"),
-    **{"x": "age", "gx": "px", "survival": "px", "mortality": "qx", "deaths": "dx", "year": "time"},
+    "x": "age",
+    "gx": "px",
+    "survival": "px",
+    "mortality": "qx",
+    "deaths": "dx",
+    "year": "time",
 }
 
-# Besides the quantities, a header can suggest a role that only the values settle: "Sx" is lx or px, "Lx" is lx
+# A header can also suggest a role that only the values settle: "Sx" is lx or px, "Lx" is lx
 # or person-years, "Dx" is qx or dx, and "fx" is mx, births or Fx. "lxmx" is checked, and "other" is not used.
 SURVIVAL = frozenset({"lx", "px", "reach", "qx", "dx", "Sx", "Lx", "Dx", "count"})
 FECUNDITY = frozenset({"mx", "births", "Fx", "fx"})
@@ -50,7 +55,8 @@ _SYMBOLS = {
 }
 _PRODUCT = re.compile(r"l(x?)[mbf]\1")
 _DERIVED = re.compile(
-    r"\b(log\d*|ln|exp|se|sd|sem|ci|cl|cv|lcl|ucl|var|variance|error|deviation|lower|upper|expectancy|expectation"
+    r"\b(log\d*|ln|exp|se|sd|sem|ci|cl|cv|lcl|ucl|var|variance|error|deviation|lower|upper|expectancy"
+    r"|expectation"
     r"|reproductive value|killing|person years|years lived|sample size|stable|elasticity|sensitivity|ratio)\b"
 )
 _OF_AGE = re.compile(r"(?<![a-z0-9])(1000 ?q|n?[a-z]) ?(?:\( ?x ?\)|[_.]?x(?![a-z0-9]))")
@@ -67,18 +73,21 @@ _WORDS = [
         ("births", r"total (number of )?(births|offspring|eggs|seeds|young|daughters)"),
         (
             "mx",
-            r"fecund|fecond|fekund|maternit|maternid|birth rate|natalit|natalid|fruchtbar|vruchtbaar|geburtenrate"
+            r"fecund|fecond|fekund|maternit|maternid|birth rate|natalit|natalid|fruchtbar|vruchtbaar"
+            r"|geburtenrate"
             r"|plodnos|rozrodcz|плодовит|рождаем|繁殖|生殖|出生率|産仔"
             r"|(births?|offspring|daughters|young|eggs|seeds|calves|pups|hijas|filles|tochter|nachkommen)\b.*"
             r"\b(per|por|par|pro) (?!year|day|month|week)",
         ),
         (
             "fx",
-            r"fertil|\bbirths\b|offspring|daughters|reproduction|nachkommen|\bfec\b|(eggs|seeds) (laid|produced)",
+            r"fertil|\bbirths\b|offspring|daughters|reproduction|nachkommen|\bfec\b|(eggs|seeds) (laid"
+            r"|produced)",
         ),
         (
             "qx",
-            r"(mortality|death) (rate|prob)|(probability|chance|risk) of (dying|death)|tasa de mort|taux de mort",
+            r"(mortality|death) (rate|prob)|(probability|chance|risk) of (dying|death)|tasa de mort"
+            r"|taux de mort",
         ),
         ("Dx", r"mortal|sterblich|sterbe|sterfte|smiertel|смертност|死亡率"),
         ("dx", r"\bdeaths\b|\bdying\b|\bdied\b|muertes|muertos|\bdeces\b|gestorben|死亡数"),
@@ -97,16 +106,19 @@ _WORDS = [
         ),
         (
             "stage",
-            r"^(life )?(stages?|stade|stadium|estadio|etapa|class|klasse|classe|clase|size class)( name| class)?$",
+            r"^(life )?(stages?|stade|stadium|estadio|etapa|class|klasse|classe|clase|size class)( name"
+            r"| class)?$",
         ),
         (
             "age",
-            r"^(?!.*\d)(?:.*\b)?(ages?|ageclass|agegroup|alter|altersklasse|edad|idade|eta|leeftijd|alder|wiek|vek|ika"
+            r"^(?!.*\d)(?:.*\b)?(ages?|ageclass|agegroup|alter|altersklasse|edad|idade|eta|leeftijd|alder"
+            r"|wiek|vek|ika"
             r"|kor|yas|umur|возраст|вік)\b|年齢|年龄|연령",
         ),
         (
             "time",
-            r"\b(years?|yr|time|date|days?|weeks?|months?|season|step|interval|jahr|annee|ano|anno|jaar|год)\b",
+            r"\b(years?|yr|time|date|days?|weeks?|months?|season|step|interval|jahr|annee|ano|anno|jaar"
+            r"|год)\b",
         ),
         (
             "count",
@@ -200,7 +212,8 @@ def time_unit(header: str) -> tuple[str, float]:
 
 _SUMMARY = re.compile(
     r"(\w+ )?(totals?|totale?s?|totaal|sums?|summe|somme|suma|soma|gesamt|итого|всего|сумма|合計|合计)( .*)?"
-    r"|[σλ]([ a-z0-9].*)?|(r ?[0o]|lambda|mean|average|grr|net reproductive|generation time|growth rate|intrinsic|doubling)\b.*"
+    r"|[σλ]([ a-z0-9].*)?|(r ?[0o]|lambda|mean|average|grr|net reproductive|generation time|growth rate"
+    r"|intrinsic|doubling)\b.*"
 )
 
 

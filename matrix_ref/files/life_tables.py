@@ -13,13 +13,13 @@ from ..model.life_cycle import LifeCycle
 from ..model.life_table import LifeTable
 from . import limits
 from .ages import Age, parse_age
+from .columns import Column, Table, check_row_lengths, unused_note
 from .fecundity import fill_blanks, read_fecundity
 from .grid import listing, quoted
 from .headers import FECUNDITY, SURVIVAL, time_unit, words
 from .options import CYCLE, LAYOUT, ReadOptions, allow_only, spell
 from .reading import Reading, naming, with_census
 from .survivorship import Curve, describe, read_column, read_survivorship
-from .tables import Column, Table, check_row_lengths, unused_note
 from .values import Kind, Numbers, is_missing, kind
 
 _TABLE = (*LAYOUT, *CYCLE, "columns", "blanks")
@@ -77,7 +77,10 @@ def _life_table(table: Table, numbers: Numbers, options: ReadOptions, notes: lis
         description = LifeTable(ages, alive, young, final_survival=final)
     reading = with_census(description, [*notes, *start], table.grid.source, options, step)
     if not births:
-        refusal = f"{name} has no fecundity, so it makes no life cycle. Add a column mx, or name it with {spell('columns')}."
+        refusal = (
+            f"{name} has no fecundity, so it makes no life cycle. Add a column mx, "
+            f"or name it with {spell('columns')}."
+        )
         return replace(reading, _refusal=refusal)
     return reading
 
@@ -95,8 +98,9 @@ def _ages(
         age = parse_age(cell)
         if age is None and kind(cell) is Kind.TEXT:
             raise ModelError(
-                f"{grid.place(row, column.index)} holds {quoted(cell)}, which is not an age. Give the age at which "
-                f"each row starts, or a column of stage durations. If the row is a note, leave it out with {spell('range')}."
+                f"{grid.place(row, column.index)} holds {quoted(cell)}, which is not an age. Give the age at "
+                "which each row starts, or a column of stage durations. If the row is a note, leave it out "
+                f"with {spell('range')}."
             )
         if age is None or kind(cell) is Kind.NUMBER:
             age = Age(numbers.value(row, column.index).number)
@@ -123,8 +127,9 @@ def _ages(
                 quoted(grid.text(row, column.index)) for row in table.rows[place - 1 : place + 1]
             )
             raise ModelError(
-                f"{grid.place(table.rows[place], column.index)}: age {after} follows {before}, but ages must rise, "
-                f"and only the last can be open. Correct it, or name the column of ages with {spell('columns')}."
+                f"{grid.place(table.rows[place], column.index)}: age {after} follows {before}, but ages must "
+                "rise, and only the last can be open. Correct it, or name the column of ages with "
+                f"{spell('columns')}."
             )
     return table, ages, classes, unit
 
@@ -150,13 +155,14 @@ def _final_survival(
         return given, [f"The last class is open, and survives with chance {given:g}."]
     if young[-1] > 0 and is_open and math.isnan(given):
         raise ModelError(
-            f"{where}: the last class is open and breeds, but the table does not say how long it lives. Give its "
-            f"chance of surviving each step with {spell('final_survival')}, which may be 0."
+            f"{where}: the last class is open and breeds, but the table does not say how long it lives. Give "
+            f"its chance of surviving each step with {spell('final_survival')}, which may be 0."
         )
     if young[-1] > 0 and given > 0 and len(table.having(*SURVIVAL)) == 1:
         raise ModelError(
-            f"{where}: some survive the last age, but no row follows. If they stay in that class and breed on, "
-            f"pass {spell('final_survival', round(given, 10))}; if they breed no more, {spell('final_survival', 0)}."
+            f"{where}: some survive the last age, but no row follows. If they stay in that class and breed "
+            f"on, pass {spell('final_survival', round(given, 10))}; if they breed no more, "
+            f"{spell('final_survival', 0)}."
         )
     return 0, [] if given == 0 and not is_open else [closed]
 
@@ -185,8 +191,9 @@ def _from_birth(
             )
         if shares and not column.mapped:
             raise ModelError(
-                f"{where}: {column.name} is {alive[0]:g} at age 0, but survivorship starts at 1. If these are chances "
-                f"of surviving each age, pass {column.option('px')}; to rescale them, {column.option('lx')}."
+                f"{where}: {column.name} is {alive[0]:g} at age 0, but survivorship starts at 1. If these "
+                f"are chances of surviving each age, pass {column.option('px')}; to rescale them, "
+                f"{column.option('lx')}."
             )
         return ages, alive, young, []
     if early is None and not shares:
@@ -201,8 +208,9 @@ def _from_birth(
                 f"If these are Leslie rates, pass {one.option('Fx')}." for one in table.having(*FECUNDITY)[:1]
             ]
         raise ModelError(
-            f"{table.grid.name} starts at age {ages[0]:g}, so survival from birth to that age is unknown. Give it with "
-            f"{spell('first_year_survival')}, which is 1 if fecundity counts only young that reach it. {' '.join(hints)}"
+            f"{table.grid.name} starts at age {ages[0]:g}, so survival from birth to that age is unknown. "
+            f"Give it with {spell('first_year_survival')}, which is 1 if fecundity counts only young that "
+            f"reach it. {' '.join(hints)}"
         )
     early = alive[0] if early is None else early
     steps = ages[0] / (ages[1] - ages[0])
@@ -223,15 +231,15 @@ def _stage_durations(table: Table, numbers: Numbers, options: ReadOptions, notes
     unit, years = time_unit(length.header)
     if (per := _survival_unit(lives.header, unit)) != unit and not lives.mapped:
         raise ModelError(
-            f"{grid.name}: {lives.name} is survival per {per}, but durations are in {unit}s, and survival must be "
-            f"for one such step. Convert it, or pass {lives.option('px')} to take it as it is."
+            f"{grid.name}: {lives.name} is survival per {per}, but durations are in {unit}s, and survival "
+            f"must be for one such step. Convert it, or pass {lives.option('px')} to take it as it is."
         )
     chances = read_column(table, lives, numbers).values
     for row, chance in zip(table.rows, chances, strict=True):
         if math.isnan(chance) or chance > 1:
             raise ModelError(
-                f"{grid.place(row, lives.index)} is {numbers.value(row, lives.index).number:g}, but a probability "
-                "cannot exceed 1. If these are percentages, put % in the header."
+                f"{grid.place(row, lives.index)} is {numbers.value(row, lives.index).number:g}, but a "
+                "probability cannot exceed 1. If these are percentages, put % in the header."
             )
     young, filled = fill_blanks(table, read_column(table, breeds, numbers), chances >= 0, numbers, options)
     durations = [_duration(table, row, length, numbers) for row in table.rows]
@@ -249,7 +257,8 @@ def _stage_durations(table: Table, numbers: Numbers, options: ReadOptions, notes
         )
     notes = [
         f"{grid.name}, {table.span}: stages with duration {length.name}, "
-        f"{'mortality' if lives.role in ('qx', 'Dx') else 'survival'} per {unit} {lives.name}, maternity {breeds.name}.",
+        f"{'mortality' if lives.role in ('qx', 'Dx') else 'survival'} per {unit} {lives.name}, maternity "
+        f"{breeds.name}.",
         *unused_note(table, [length, lives, breeds, *table.having("stage")]),
         *notes,
         *numbers.notes,

@@ -43,15 +43,17 @@ def read_matrix(block: Block, options: ReadOptions) -> Matrix:
     grid = block.grid
     if not block.square:
         raise ModelError(
-            f"{grid.name}, {block.span}: these {len(block.rows)} rows and {len(block.columns)} columns are not a square "
-            f"matrix, and no header names age and survival. For a matrix, choose its cells with {spell('range')}. "
-            f"For a life table, name its columns, as in {spell('columns', 'age=1,lx=2,mx=3')}."
+            f"{grid.name}, {block.span}: these {len(block.rows)} rows and {len(block.columns)} columns are "
+            "not a square matrix, and no header names age and survival. For a matrix, choose its cells with "
+            f"{spell('range')}. For a life table, name its columns, as in "
+            f"{spell('columns', 'age=1,lx=2,mx=3')}."
         )
     limits.check_stages(len(block.rows), grid.name)
     if objection := not_a_matrix(block):
         raise ModelError(
             f"{grid.name}, {block.span}: {objection}. If this is a matrix, choose only its entries with "
-            f"{spell('range', block.span)}. If it is a life table, name its columns, as in {spell('columns', 'age=1,lx=2,mx=3')}."
+            f"{spell('range', block.span)}. If it is a life table, name its columns, as in "
+            f"{spell('columns', 'age=1,lx=2,mx=3')}."
         )
     block, notes = _in_order(block)
     entries, filled = _entries(block, options)
@@ -90,7 +92,8 @@ def not_a_matrix(block: Block) -> str:
     if not down and not block.grid.exact and len(first) > 2 and counts_up(first):
         return "the first column counts up like ages"
     if down and across and not _correspond(block):
-        return f"the rows are {listing(list(map(quoted, down)), 4)}, but the columns are {listing(list(map(quoted, across)), 4)}"
+        rows, columns = (listing(list(map(quoted, labels)), 4) for labels in (down, across))
+        return f"the rows are {rows}, but the columns are {columns}"
     return ""
 
 
@@ -124,8 +127,8 @@ def _in_order(block: Block) -> tuple[Block, list[str]]:
         return block, []
     if len(set(down)) < len(down):
         raise ModelError(
-            f"{block.grid.name}, {block.span}: rows and columns are in different orders, and a label is used twice. "
-            "Give each stage a name of its own."
+            f"{block.grid.name}, {block.span}: rows and columns are in different orders, and a label is used "
+            "twice. Give each stage a name of its own."
         )
     rows, columns = dict(zip(down, block.rows, strict=True)), dict(zip(across, block.columns, strict=True))
 
@@ -165,8 +168,8 @@ def _entries(block: Block, options: ReadOptions) -> tuple[FloatArray, list[str]]
         dashes = [place for place in spelt if grid.at(*place) != ""]
         if (entries == 0).any() or 0 < len(dashes) < len(spelt):
             raise ModelError(
-                f"{grid.place(*(dashes or spelt)[0])} has no number, though other zeros are written differently, so it "
-                f"may be a missing value. Fill it in, or pass {spell('blanks', 'zero')}."
+                f"{grid.place(*(dashes or spelt)[0])} has no number, though other zeros are written "
+                f"differently, so it may be a missing value. Fill it in, or pass {spell('blanks', 'zero')}."
             )
     return np.nan_to_num(entries), [*numbers.notes, f"{len(blanks):,} blank cells are read as zeros."]
 
@@ -238,8 +241,9 @@ def from_parts(
     births = entries["F"] > 0
     if births.any() and np.array_equal(entries["U"][births], entries["F"][births]):
         raise ModelError(
-            f"{moves.span} repeats the births of {parts['F'].span}, so it is the whole matrix and not U. Read it on "
-            f"its own, if need be with {spell('range')}, and say which entries are {spell('births')}."
+            f"{moves.span} repeats the births of {parts['F'].span}, so it is the whole matrix and not U. "
+            f"Read it on its own, if need be with {spell('range')}, and say which entries are "
+            f"{spell('births')}."
         )
     meanings = {"U": "survival", "F": "births", "C": "clones"}
     places: dict[str, list[str]] = {}
@@ -250,7 +254,7 @@ def from_parts(
     notes = [f"{found}. {len(stages)} stages, with columns = from and rows = to.", *remarks, *notes]
     try:
         _check_orientation(moves)
-        settings = {"name": name} | about | options.given([*CYCLE, "excess_survival"])
+        settings: dict[str, Any] = {"name": name, **about, **options.given([*CYCLE, "excess_survival"])}
         cycle = LifeCycle(entries["U"], entries["F"], entries.get("C"), stages, notes=notes, **settings)
     except ModelError as error:
         return _unsplit(np.sum(list(entries.values()), axis=0), stages, name, notes, moves.span, str(error))
@@ -272,15 +276,15 @@ def _unsplit(
 
 
 def _check_orientation(matrix: Matrix) -> None:
-    """Growth runs below the diagonal. Refuse a matrix in which it runs only above, until told which is meant."""
+    """Growth runs below the diagonal. Refuse a matrix in which it runs only above, unless told."""
     forward, backward = np.diag(matrix.entries, k=-1), np.diag(matrix.entries, k=1)
     if matrix.oriented or not (backward.size and backward.all() and backward.max() <= 1):
         return
     said = matrix.from_first and matrix.entries[0].max() <= 1
     if said or (not forward[1:].any() and (forward.size > 1 or forward[0] > 1.05)):
         raise ModelError(
-            "It looks transposed, as each stage leads to the next along its row. If rows are the stages moved "
-            f"from, pass {spell('transpose', True)}; if not, {spell('transpose', False)}."
+            "It looks transposed, as each stage leads to the next along its row. If rows are the stages "
+            f"moved from, pass {spell('transpose', True)}; if not, {spell('transpose', False)}."
         )
 
 
@@ -296,8 +300,8 @@ def _aligned(part: Matrix, moves: Matrix, labels: Sequence[str] | None) -> Float
         return part.entries
     if sorted(own) != sorted(wanted) or len(set(own)) < len(own):
         raise ModelError(
-            f"{part.span} has the stages {listing(list(map(quoted, part.stages or ())), 4)}, but {moves.span} has "
-            f"{listing(list(map(quoted, labels or ())), 4)}. Give them the same names."
+            f"{part.span} has the stages {listing(list(map(quoted, part.stages or ())), 4)}, but "
+            f"{moves.span} has {listing(list(map(quoted, labels or ())), 4)}. Give them the same names."
         )
     order = [own.index(label) for label in wanted]
     return part.entries[np.ix_(order, order)]
@@ -320,7 +324,8 @@ def _births(births: Births, stages: Sequence[str]) -> Births:
         ]
         if len(places) != 2 or not all(0 <= place < len(stages) for place in places):
             raise ModelError(
-                f"births holds {quoted(entry.strip())}, but each entry must be a row and a column, by stage name or "
+                f"births holds {quoted(entry.strip())}, but each entry must be a row and a column, by stage "
+                "name or "
                 f'by number from 1 to {len(stages)}, as in "1,2; 1,{len(stages)}".'
             )
         pairs.append((places[0], places[1]))

@@ -44,8 +44,9 @@ def read_r_data(data: bytes, source: str) -> list[Any]:
         raise
     except _DAMAGE:
         raise ModelError(
-            f"{source} is not an R data file that can be read. If it is a compressed table, unpack it. If it is "
-            "COMPADRE or COMADRE, download it again from compadre-db.org, or save it on its own with save()."
+            f"{source} is not an R data file that can be read. If it is a compressed table, unpack it. If it "
+            "is COMPADRE or COMADRE, download it again from compadre-db.org, or save it on its own with "
+            "save()."
         ) from None
 
 

@@ -13,6 +13,7 @@ from ..model.life_cycle import LifeCycle
 from ..model.life_table import LifeTable
 from .blocks import Block
 from .choosing import Parts, choose
+from .columns import Table
 from .compadre import Compadre, is_database
 from .grid import quoted
 from .life_tables import read_table
@@ -20,7 +21,6 @@ from .matrices import Matrix, from_parts, from_whole, read_matrix
 from .opening import Opened, is_inline, open_source
 from .options import CYCLE, LAYOUT, ReadOptions, allow_only, spell
 from .reading import Reading, naming, with_census
-from .tables import Table
 
 _MATRIX = (*LAYOUT, *CYCLE, "blanks", "excess_survival")
 #: Options that act only in making the life cycle.
@@ -105,7 +105,8 @@ def _example(name: str, options: ReadOptions) -> Reading:
             return Reading(replace(cycle, **options.given(CYCLE)), (), name)
     description = examples.description(name)
     if isinstance(description, LifeCycle):
-        allow_only(options, CYCLE, name, "a built-in matrix")
+        option = next(iter(options.given(["census", "duration_method"])))
+        raise ModelError(f"{name} is a built-in matrix, so {spell(option)} does not apply. Leave it out.")
     if isinstance(description, LifeTable):
         allow_only(options, (*CYCLE, "census"), name, "a built-in life table")
     return with_census(
@@ -137,7 +138,7 @@ def _split_in_sheet(found: Parts, opened: Opened, options: ReadOptions) -> Readi
         whole.entries.shape == total.shape and np.allclose(whole.entries, total, rtol=0.01, atol=0.01)
     ):
         raise ModelError(
-            f"{whole.span}: {quoted(found.blocks['A'].caption or 'A')} is not the sum of U, F and C. Correct it, or choose "
-            f"the cells to read with {spell('range')} or {spell('sheet')}."
+            f"{whole.span}: {quoted(found.blocks['A'].caption or 'A')} is not the sum of U, F and C. Correct "
+            f"it, or choose the cells to read with {spell('range')} or {spell('sheet')}."
         )
     return reading

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..model.checks import ROUNDING, FloatArray, ModelError
+from .columns import Column, Table
 from .headers import QUANTITIES, SURVIVAL, key, scale
-from .tables import Column, Table
 from .values import Numbers, is_missing
 
 
@@ -96,9 +96,10 @@ def read_survivorship(table: Table, ages: FloatArray, numbers: Numbers) -> tuple
         one, place = conflicts(curves[0])[0]
         first, row = curves[0].column, table.rows[place]
         raise ModelError(
-            f"{table.grid.place(row, one.column.index)}: {one.column.name} is {table.grid.text(row, one.column.index)} "
-            f"at age {ages[place]:g}, which disagrees with {first.name} by more than rounding. Correct it, or say "
-            f"which column counts: {first.option(curves[0].meaning)} or {one.column.option(_meanings(one)[0])}."
+            f"{table.grid.place(row, one.column.index)}: {one.column.name} is "
+            f"{table.grid.text(row, one.column.index)} at age {ages[place]:g}, which disagrees with "
+            f"{first.name} by more than rounding. Correct it, or say which column counts: "
+            f"{first.option(curves[0].meaning)} or {one.column.option(_meanings(one)[0])}."
         )
     _check_falls(table, best, ages)
     return best, [one.column for one in printed if one.column != best.column]
@@ -157,7 +158,8 @@ def _curve(one: Printed, meaning: str) -> Curve | None:
         steps = np.where(over, 0, values)
         if np.isnan(steps[:-1]).any():
             return None
-        shares = np.cumprod(np.insert(np.clip(np.nan_to_num(bounds[:, :-1]), 0, 1), 0, 1, axis=1), axis=1)
+        shares = np.ones(bounds.shape)
+        shares[:, 1:] = np.clip(np.nan_to_num(bounds[:, :-1]), 0, 1).cumprod(axis=1)
         return Curve(one.column, meaning, np.cumprod([1, *steps[:-1]]), steps, shares, bounds)
     if meaning == "dx":
         values, bounds = values[::-1].cumsum()[::-1], bounds[:, ::-1].cumsum(axis=1)[:, ::-1]
@@ -206,8 +208,9 @@ def _unusable(table: Table, one: Printed, numbers: Numbers) -> ModelError:
     if meaning in ("px", "qx", "reach") and np.nanmax(one.values, initial=0) > 1:
         row = table.rows[int(np.argmax(one.values > 1))]
         return ModelError(
-            f"{grid.place(row, column.index)}: {column.name} is {grid.text(row, column.index)}, but a probability "
-            f"cannot exceed 1. If these are percentages, put % in the header; if survivors, pass {column.option('lx')}."
+            f"{grid.place(row, column.index)}: {column.name} is {grid.text(row, column.index)}, but a "
+            "probability cannot exceed 1. If these are percentages, put % in the header; if survivors, pass "
+            f"{column.option('lx')}."
         )
     gaps = np.flatnonzero(np.isnan(one.values))
     for place in gaps[gaps >= (meaning == "reach")][:1]:
@@ -225,9 +228,10 @@ def _check_falls(table: Table, curve: Curve, ages: FloatArray) -> None:
     for place in np.flatnonzero(curve.alive[1:] > curve.alive[:-1] * (1 + ROUNDING))[:1]:
         raise ModelError(
             f"{table.grid.place(table.rows[place + 1], curve.column.index)}: survivorship rises from age "
-            f"{ages[place]:g} to age {ages[place + 1]:g} ({curve.alive[place]:.10g} to {curve.alive[place + 1]:.10g}), "
-            "but a cohort can only shrink. Correct the value, or smooth the counts if they are a sample. If the "
-            f"column holds each age's chance of surviving, pass {curve.column.option('px')}."
+            f"{ages[place]:g} to age {ages[place + 1]:g} ({curve.alive[place]:.10g} to "
+            f"{curve.alive[place + 1]:.10g}), but a cohort can only shrink. Correct the value, or smooth the "
+            "counts if they are a sample. If the column holds each age's chance of surviving, pass "
+            f"{curve.column.option('px')}."
         )
 
 
@@ -240,7 +244,7 @@ def _check_alone(table: Table, one: Printed, curve: Curve) -> None:
     if column.role == "Sx" and 1 < first < 100 and len(key(column.header)) > 4:
         doubt = ("lx", "survivors", "percentages, which need % in the header")
     elif curve.meaning == "px" and first == 1:
-        reaching = f"the chance of reaching each age from the one before, as it starts with 1: {column.option('reach')}"
+        reaching = f"the chance of reaching each age, as it starts with 1: {column.option('reach')}"
         doubt = ("px", "the chance of surviving from each age to the next", reaching)
     elif column.role == "Dx" and curve.meaning == "dx":
         doubt = ("dx", "deaths", "percentages, which need % in the header")

@@ -159,7 +159,8 @@ def _split(lines: Sequence[str], delimiter: str, source: str) -> list[list[Cell]
             rows.append([clean(field) for field in fields])
     except csv.Error:
         raise ModelError(
-            f"{source}, row {len(rows) + 1}: a field does not end. Look for a quotation mark that is not closed."
+            f"{source}, row {len(rows) + 1}: a field does not end. Look for a quotation mark that is not "
+            "closed."
         ) from None
     return rows
 

@@ -36,22 +36,27 @@ _SPELLINGS = str.maketrans("−–\xa0\u202f\u2009’⁄．％٫·", "--   '/.%.
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺", "0123456789-+")
 _NUMBER = re.compile(
     r"([-+]?)([\d.,]+(?:[ '][\d.,]+)*)"
-    r"(?:[eEdD]([-+]?\d{1,3})| ?[x×*] ?10(?:\^\(?([-+]?\d{1,3})\)?|(-\d{1,3})|([⁻⁺]?[⁰¹²³⁴-⁹]{1,3})))? ?([%‰]?)"
+    r"(?:[eEdD]([-+]?\d{1,3})| ?[x×*] ?10(?:\^\(?([-+]?\d{1,3})\)?|(-\d{1,3})"
+    r"|([⁻⁺]?[⁰¹²³⁴-⁹]{1,3})))? ?([%‰]?)"
 )
 _PLAIN = re.compile(r"[0-9]{1,30}(?:\.([0-9]{1,30}))?")  # by far the commonest, so tried first
 _FRACTION = re.compile(r"(?:(\d+) )?(\d+(?:\.\d{1,2})?) ?/ ?(\d+(?:\.\d{1,2})?)")
 _DIGITS = {
     mark: re.compile(
-        rf"(\d*|[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\2\d{{3}})*|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}](\d*))?"
+        rf"(\d*|[1-9]\d{{0,2}}([{other} '])\d{{3}}(?:\2\d{{3}})*"
+        rf"|[1-9]\d?(?:,\d\d)+,\d{{3}})(?:[{mark}](\d*))?"
     )
     for mark, other in (".,", ",.")
 }
 _MISSING = re.compile(r"<?(n[./]?a\.?n?|n\.?d\.?|null|none|missing|unknown|\?+)>?", re.I)
 _INFINITE = re.compile(r"[-+]?inf(inity)?", re.I)
 _ERROR = re.compile(r"#[^\W\d][\w/¡]*[!?]|#N/?[AVD]|#NUM|#{3,}|#[¡¿]\S+|Err:\d+")
-_MONTH = r"(?:jan|feb|fév|m[aä]r|mrz|apr|a[bv]r|ma[yi]|jun|jul|jui|aug|ago|sep|o[ck]t|nov|de[cz]|dic|ene)[^\W\d]{0,6}\.?"
+_MONTH = (
+    r"(?:jan|feb|fév|m[aä]r|mrz|a[pbv]r|ma[yi]|ju[nli]|aug|ago|sep|o[ck]t|nov|de[cz]|dic|ene)[a-z]{0,6}\.?"
+)
 _DATE = re.compile(
-    rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}([ T][\d:.]+)?|\d\d?[-/. ]+{_MONTH}([-/ ]\d+)?|{_MONTH}[-/ ]\d\d?|\d+:\d\d(:\d\d)?",
+    rf"\d{{1,4}}([-/.])\d\d?\1\d{{1,4}}([ T][\d:.]+)?|\d\d?[-/. ]+{_MONTH}([-/ ]\d+)?|{_MONTH}[-/ ]\d\d?"
+    r"|\d+:\d\d(:\d\d)?",
     re.I,
 )
 _SPOILED = re.compile(r"[<>~≈(\[]? ?-?\d*[.,]\d+[^-–]*|[~≈(]?\d+ ?([*†‡?)¹²³]+|±.*)")
@@ -158,7 +163,7 @@ class Numbers:
             self._mark = shown[0] if len(shown) == 1 else ""
 
     def value(self, row: int, column: int, *, count: bool = False) -> Value:
-        """A cell's number, which cannot be negative. In a `count`, "1,234" is a thousand unless shown otherwise."""
+        """A cell's number, never negative. In a `count`, "1,234" is a thousand unless shown otherwise."""
         cell = self.grid.at(row, column)
         value = self._spelt(cell, row, column, count) if isinstance(cell, str) else parse(f"{cell:.15g}", ".")
         if value is None:
@@ -186,9 +191,9 @@ class Numbers:
             value = max(point, comma)
         else:
             raise ModelError(
-                f"{self.grid.place(row, column)} holds {quoted(text)}, which could be {min(point, comma).number:g} "
-                f"or {max(point, comma).number:g}. Name the decimal mark: {spell('decimal', 'point')} or "
-                f"{spell('decimal', 'comma')}."
+                f"{self.grid.place(row, column)} holds {quoted(text)}, which could be "
+                f"{min(point, comma).number:g} or {max(point, comma).number:g}. Name the decimal mark: "
+                f"{spell('decimal', 'point')} or {spell('decimal', 'comma')}."
             )
         if value == max(point, comma) and not self.notes:
             self.notes.append(f"{quoted(text)} is read as {value.number:g}.")
@@ -199,7 +204,9 @@ class Numbers:
         if is_blank(text):
             return f"{holds if text else 'is empty'}, but a number is needed there. Fill it in."
         if _MISSING.fullmatch(text) or _INFINITE.fullmatch(text):
-            return f"{holds}, but a finite number is needed there. A missing value is never read as zero: fill it in."
+            return (
+                f"{holds}, but a finite number is needed. A missing value is never read as zero: fill it in."
+            )
         if _ERROR.fullmatch(text):
             return f"holds the spreadsheet error {quoted(text)}. Correct the formula, and save again."
         if text.startswith("="):
@@ -212,7 +219,7 @@ class Numbers:
                 "format the cell as a number, and type the value again."
             )
         if kind(text) is Kind.NUMBER and self._given:
-            return f'{holds}, which is no number if the decimal mark is "{self._given}". Check {spell("decimal")}.'
+            return f'{holds}, no number if the decimal mark is "{self._given}". Check {spell("decimal")}.'
         return f"{holds}, which is not a number. Leave only the number in the cell."
 
 

@@ -61,7 +61,8 @@ def read_workbook(data: bytes, source: str, sheet: str | int | None) -> list[Gri
     for one in sheets:
         if "size" not in one:
             continue
-        limits.check_cells(*one["size"], f"{source}, sheet {quoted(one['name'])}")
+        height, width = one["size"]
+        limits.check_cells(height, width, f"{source}, sheet {quoted(one['name'])}")
         if "rows" not in one:
             raise ModelError(
                 f"{source} has over {limits.CELLS:,} cells, the limit. Choose a {spell('sheet')}."
@@ -104,8 +105,9 @@ def _unpack(data: bytes, source: str, wanted: str | None) -> list[dict[str, Any]
 
 def _unreadable(source: str) -> ModelError:
     return ModelError(
-        f"{source} cannot be read as an xlsx, xls or ods workbook. It may be damaged, protected by a password, "
-        f"of another kind, or past the limit of {limits.CELLS:,} cells. Save the table as CSV or in a new workbook."
+        f"{source} cannot be read as an xlsx, xls or ods workbook. It may be damaged, protected by a "
+        f"password, of another kind, or past the limit of {limits.CELLS:,} cells. Save the table as CSV or "
+        "in a new workbook."
     )
 
 

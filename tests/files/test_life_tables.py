@@ -15,8 +15,8 @@ x,nx,lx,dx,qx,px,Lx,Tx,ex,mx,lxmx,xlxmx
 4,0,0.000,-,-,-,-,-,-,-,0,0
 Total,,,500,,,,,,6,2.9,4.3""",
     "Begon's columns, where Fx is the cohort's total": "x,ax,lx,dx,qx,log10 ax,kx,Fx,mx,lxmx | "
-    "0,500,1,0.2,0.2,2.7,0.1,-,-,- | 1,400,0.8,0.4,0.5,2.6,0.3,800,2,1.6 | 2,200,0.4,0.3,0.75,2.3,0.6,600,3,1.2 | "
-    "3,50,0.1,0.1,1,1.7,,50,1,0.1",
+    "0,500,1,0.2,0.2,2.7,0.1,-,-,- | 1,400,0.8,0.4,0.5,2.6,0.3,800,2,1.6 | "
+    "2,200,0.4,0.3,0.75,2.3,0.6,600,3,1.2 | 3,50,0.1,0.1,1,1.7,,50,1,0.1",
     "totals without a label": "x,lx,mx,lxmx | 0,1,0,0 | 1,.8,2,1.6 | 2,.4,3,1.2 | 3,.1,1,.1 | ,2.3,6,2.9",
     "R0 under the last column": "x,lx,mx,lx*mx | 0,1,0,0 | 1,.8,2,1.6 | 2,.4,3,1.2 | 3,.1,1,.1 | ,,R0 =,2.9",
     "results below": TABLE + "\nR0,2.9\nG,1.48\nr,0.776\nlambda,2.17\nSource: course notes, 2019",
@@ -25,7 +25,8 @@ Total,,,500,,,,,,6,2.9,4.3""",
     "ranges": "Age interval,Number alive,Fecundity | 0-1,500,0 | 1-2,400,2 | 2–3,200,3 | 3 to 4,50,1",
     "ages in words": "Age,lx,mx | <1,1,0 | 1 year,.8,2 | 2 years,.4,3 | Age 3,.1,1",
     "ages along a row": "Age,0,1,2,3 | lx,1,0.8,0.4,0.1 | mx,0,2,3,1",
-    "a square table along rows": "Title | x,0,1,2,3 | nx,500,400,200,50 | lx,1,.8,.4,.1 | px,.8,.5,.25,0 | mx,0,2,3,1",
+    "a square table along rows": "Title | x,0,1,2,3 | nx,500,400,200,50 | lx,1,.8,.4,.1 | px,.8,.5,.25,0 | "
+    "mx,0,2,3,1",
     "write.csv": '"","x","lx","mx" | "1",0,1,0 | "2",1,0.8,2 | "3",2,0.4,3 | "4",3,0.1,1',
     "write.table": '"x" "lx" "mx" | "1" 0 1 0 | "2" 1 0.8 2 | "3" 2 0.4 3 | "4" 3 0.1 1',
     "write.table with tabs": "x\tlx\tmx | 1\t0\t1\t0 | 2\t1\t0.8\t2 | 3\t2\t0.4\t3 | 4\t3\t0.1\t1",
@@ -34,15 +35,19 @@ Total,,,500,,,,,,6,2.9,4.3""",
     "a printed tibble": "# A tibble: 4 × 3\n      x    lx    mx\n  <dbl> <dbl> <dbl>\n1     0   1       0\n"
     "2     1   0.8     2\n3     2   0.4     3\n4     3   0.1     1",
     "numpy.savetxt": "# age lx mx | 0.0e+00 1.0e+00 0.0e+00 | 1.0e+00 8.0e-01 2.0e+00 | 2 4E-1 3 | 3 1e-01 1",
-    "markdown": b"| x | l(x) | b(x) |\n|---|---:|---:|\n| 0 | 1 | 0 |\n| 1 | .8 | 2 |\n| 2 | .4 | 3 |\n| 3 | .1 | 1 |",
-    "aligned, with long headers": "Age (x)   Number alive   Daughters per female\n0         500            0\n"
-    "1         400            2\n2         200            3\n3         50             1",
-    "aligned, with a gap": "x   lx    px    mx\n0   1     0.8\n1   0.8   0.5   2\n2   0.4   0.25  3\n3   0.1         1",
-    "tabs typed for looks": "age\t\tsurvivors\tmx | 0\t\t500\t\t0 | 1\t\t400\t\t2 | 2\t\t200\t\t3 | 3\t\t50\t\t1",
+    "markdown": b"| x | l(x) | b(x) |\n|---|---:|---:|\n| 0 | 1 | 0 |\n| 1 | .8 | 2 |\n| 2 | .4 | 3 |\n| 3 | "
+    b".1 | 1 |",
+    "aligned, with long headers": "Age (x)   Number alive   Daughters per female\n0         500            "
+    "0\n1         400            2\n2         200            3\n3         50             1",
+    "aligned, with a gap": "x   lx    px    mx\n0   1     0.8\n1   0.8   0.5   2\n2   0.4   0.25  3\n3   0.1 "
+    "        1",
+    "tabs typed for looks": "age\t\tsurvivors\tmx | 0\t\t500\t\t0 | 1\t\t400\t\t2 | 2\t\t200\t\t3 | "
+    "3\t\t50\t\t1",
     "spaces and decimal commas": "x lx mx | 0 1 0 | 1 0,8 2 | 2 0,4 3 | 3 0,1 1",
     "quoted decimal commas": 'x,lx,mx | 0,1,0 | 1,"0,8",2 | 2,"0,4",3 | 3,"0,1",1',
     "German thousands": "Alter;Überlebende;Nachkommen pro Weibchen | 0;1.000;0 | 1;800;2 | 2;400;3 | 3;100;1",
-    "French thousands": "âge;survivants;fécondité | 0;100 000;0 | 1;80\u202f000;2 | 2;40\xa0000;3 | 3;10 000;1",
+    "French thousands": "âge;survivants;fécondité | 0;100 000;0 | 1;80\u202f000;2 | 2;40\xa0000;3 | 3;10 "
+    "000;1",
     "Swiss and Indian thousands": "x\tlx\tmx | 0\t1,00,000\t0 | 1\t80'000\t2 | 2\t40’000\t3 | 3\t10000\t1",
     "Spanish": "Edad (años);Supervivencia;Fecundidad | 0;0,8;0 | 1;0,5;2 | 2;0,25;3 | 3;0;1",
     "Russian in its code page": "Возраст;Выживаемость;Плодовитость\n0;1;0\n1;0,8;2\n2;0,4;3\n3;0,1;1".encode(
@@ -64,16 +69,19 @@ Total,,,500,,,,,,6,2.9,4.3""",
     "deaths alone": "age,dx,mx | 0,100,0 | 1,200,2 | 2,150,3 | 3,50,1",
     "symbols under words": "Age,Number alive,Survivorship,Fecundity | x,nx,lx,mx | 0,500,1,0 | 1,400,.8,2 | "
     "2,200,.4,3 | 3,50,.1,1",
-    "units under words": "Age,Survival,Fecundity | (years),(%),(daughters) | 0,80,0 | 1,50,2 | 2,25,3 | 3,0,1",
+    "units under words": "Age,Survival,Fecundity | (years),(%),(daughters) | 0,80,0 | 1,50,2 | 2,25,3 | "
+    "3,0,1",
     "subscripts": "x,l_x,mₓ" + TABLE[9:],
     "R's mangled names": "Age..x.,l.x.,m.x." + TABLE[9:],
     "camel case": "AgeClass,SurvivalRate,BirthRate | 0,.8,0 | 1,.5,2 | 2,.25,3 | 3,0,1",
-    "definitions in the header": "x,nx,lx = nx/n0,qx (dx/nx),mx | 0,500,1,.2,0 | 1,400,.8,.5,2 | 2,200,.4,.75,3 | "
-    "3,50,.1,1,1",
-    "Gotelli's classes": "x,i,l(x),b(x),Pi,Fi | 0,,1,0,, | 1,1,.8,2,.8,1.6 | 2,2,.4,3,.5,1.5 | 3,3,.1,1,.25,.25",
-    "errors in derived cells": "x,nx,px,mx | 0,500,.8,0 | 1,400,.5,2 | 2,200,.25,3 | 3,50,0,1 | 4,0,#DIV/0!,NA",
-    "standard errors and sample sizes": "age,n,survival,SE survival,fecundity,fecundity SD | 0,31,.8,.1,0,0 | "
-    "1,45,.5,.1,2,.3 | 2,12,.25,.2,3,.4 | 3,4,0,0,1,.5",
+    "definitions in the header": "x,nx,lx = nx/n0,qx (dx/nx),mx | 0,500,1,.2,0 | 1,400,.8,.5,2 | "
+    "2,200,.4,.75,3 | 3,50,.1,1,1",
+    "Gotelli's classes": "x,i,l(x),b(x),Pi,Fi | 0,,1,0,, | 1,1,.8,2,.8,1.6 | 2,2,.4,3,.5,1.5 | "
+    "3,3,.1,1,.25,.25",
+    "errors in derived cells": "x,nx,px,mx | 0,500,.8,0 | 1,400,.5,2 | 2,200,.25,3 | 3,50,0,1 | "
+    "4,0,#DIV/0!,NA",
+    "standard errors and sample sizes": "age,n,survival,SE survival,fecundity,fecundity SD | "
+    "0,31,.8,.1,0,0 | 1,45,.5,.1,2,.3 | 2,12,.25,.2,3,.4 | 3,4,0,0,1,.5",
     "an empty column inside": "age,,lx,,mx | 0,,1,,0 | 1,,.8,,2 | 2,,.4,,3 | 3,,.1,,1",
     "columns and rows in reverse": "mx,lx,age | 1,.1,3 | 3,.4,2 | 2,.8,1 | 0,1,0",
     "a repeated header": "age,lx,mx | 0,1,0 | 1,.8,2 | age,lx,mx | 2,.4,3 | 3,.1,1",
@@ -86,7 +94,8 @@ Total,,,500,,,,,,6,2.9,4.3""",
     "a death rate called mx": "Age,mx,qx,ax,lx,fx | 0,.222,.2,.5,100000,0 | 1,.667,.5,.5,80000,2 | "
     "2,1.2,.75,.5,40000,3 | 3,2,1,.5,10000,1",
     "age classes beside ages": "Age class,Age,lx,mx | 1,0,1,0 | 2,1,.8,2 | 3,2,.4,3 | 4,3,.1,1",
-    "one site in long form": "site,year,age,lx,mx | a,2019,0,1,0 | a,2019,1,.8,2 | a,2019,2,.4,3 | a,2019,3,.1,1",
+    "one site in long form": "site,year,age,lx,mx | a,2019,0,1,0 | a,2019,1,.8,2 | a,2019,2,.4,3 | "
+    "a,2019,3,.1,1",
     "a title about survival": "Survival and fecundity, by age\n" + TABLE,
 }
 
@@ -263,7 +272,7 @@ def test_a_dataframe_or_dictionary_is_read_like_a_file():
         np.testing.assert_allclose(mr.read_life_cycle(source).matrix, LESLIE)
 
 
-LOGGERHEAD = """Stage number,Class,Approximate ages (yr),Stage duration (yr),Annual survivorship,Fecundity (eggs/yr)
+LOGGERHEAD = """Stage number,Class,Ages (yr),Stage duration (yr),Annual survivorship,Fecundity (eggs/yr)
 1,"eggs, hatchlings",<1,1,0.6747,0
 2,small juveniles,1-7,7,0.7857,0
 3,large juveniles,8-15,8,0.6758,0

@@ -22,7 +22,8 @@ SAME_MATRIX = {
     + "\nt,N\n0,9\n1,12\n2,15",
     "shortened labels": ",E,Y,A" + LABELLED[16:],
     "sizes as single letters": "Stage,S,M,L | S,0,1.5,4 | M,.25,.4,0 | L,0,.3,.8",
-    "stages that sound like columns": "age,births,survivors,F | births,0,1.5,4 | survivors,.25,.4,0 | F,0,.3,.8",
+    "stages that sound like columns": "age,births,survivors,F | births,0,1.5,4 | survivors,.25,.4,0 | "
+    "F,0,.3,.8",
     "size classes": "cm,<0.5,0.5-2,>2 | <0.5,0,1.5,4 | 0.5-2,.25,.4,0 | >2,0,.3,.8",
     "mixed labels": ",seed,1,2 | seed,0,1.5,4 | 1,.25,.4,0 | 2,0,.3,.8",
     "numbered rows in another order": ",1,2,3 | 3,0,.3,.8 | 1,0,1.5,4 | 2,.25,.4,0",
@@ -34,17 +35,19 @@ SAME_MATRIX = {
     "R's print": "> A\n     [,1] [,2] [,3]\n[1,] 0.00  1.5  4.0\n[2,] 0.25  0.4  0.0\n[3,] 0.00  0.3  0.8",
     "R's print in two parts": "     [,1] [,2]\n[1,] 0.00  1.5\n[2,] 0.25  0.4\n[3,] 0.00  0.3\n"
     "     [,3]\n[1,]  4.0\n[2,]  0.0\n[3,]  0.8",
-    "R's print with names": "             egg small adult large adult\negg         0.00         1.5         4.0\n"
-    "small adult 0.25         0.4         0.0\nlarge adult 0.00         0.3         0.8",
+    "R's print with names": "             egg small adult large adult\negg         0.00         1.5         "
+    "4.0\nsmall adult 0.25         0.4         0.0\nlarge adult 0.00         0.3         0.8",
     "R's print with numbered names": "        stage 1 stage 2 stage 3\nstage 1    0.00     1.5     4.0\n"
     "stage 2    0.25     0.4     0.0\nstage 3    0.00     0.3     0.8",
     "R's sparse print": "3 x 3 sparse Matrix\n\n[1,] .    1.5 4.0\n[2,] 0.25 0.4 .\n[3,] .    0.3 0.8",
     "R code by row": "A <- matrix(c(0, 1.5, 4,  # births\n 1/4, .4, 0,\n 0, .3, .8), nrow = 3, byrow = TRUE)",
     "R code by column": "A = matrix(c(0,.25,0,1.5,.4,.3,4,0,.8), 3, 3, dimnames=list(c('a','b','T'), NULL))",
     "rbind": "rbind(c(0, 1.5, 4),\n c(.25, .4, 0),\n c(0, .3, .8))",
-    "a MATLAB script": "% turtles, 1987\nA = [0, 1.5, ...\n 4 % births\n .25 .4 0;\n 0 .3 .8];\nn0 = [1;2;3];\neig(A)",
+    "a MATLAB script": "% turtles, 1987\nA = [0, 1.5, ...\n 4 % births\n .25 .4 0;\n 0 .3 .8];\nn0 = "
+    "[1;2;3];\neig(A)",
     "MATLAB's transpose": "[0 .25 0; 1.5 .4 .3; 4 0 .8]'",
-    "MATLAB's display": "A =\n\n         0    1.5000    4.0000\n    0.2500    0.4000         0\n         0    0.3000    0.8000",
+    "MATLAB's display": "A =\n\n         0    1.5000    4.0000\n    0.2500    0.4000         0\n         0   "
+    " 0.3000    0.8000",
     "NumPy's print": "[[0.   1.5  4.  ]\n [0.25 0.4  0.  ]\n [0.   0.3  0.8 ]]",
     "NumPy's repr": "array([[0.  , 1.5 , 4.  ],\n       [0.25, 0.4 , 0.  ],\n       [0.  , 0.3 , 0.8 ]])",
     "JSON": "[\n [0, 1.5, 4],\n [0.25, 0.4, 0],\n [0, 0.3, 0.8]\n]",
@@ -61,12 +64,14 @@ SAME_MATRIX = {
     "a result below a bare matrix": BARE + "\nlambda,1.31\n",
     "a gap under the labels": LABELLED.replace("adult\n", "adult\n\n", 1),
     "double spacing": BARE.replace("\n", "\n\n"),
-    "margins": ",egg,young,adult,Total | egg,0,1.5,4,5.5 | young,.25,.4,0,.65 | adult,0,.3,.8,1.1 | Total,.25,2.2,4.8,7",
+    "margins": ",egg,young,adult,Total | egg,0,1.5,4,5.5 | young,.25,.4,0,.65 | adult,0,.3,.8,1.1 | "
+    "Total,.25,2.2,4.8,7",
     "a row for the dead": LABELLED + "dead,.75,.3,.2",
     "a start vector beside it": ",egg,young,adult,N0 | egg,0,1.5,4,10 | young,.25,.4,0,5 | adult,0,.3,.8,2",
     "remarks beside it": ",egg,young,adult,note | egg,0,1.5,4,guessed | young,.25,.4,0, | adult,0,.3,.8,",
     "from and to": ",,From,, | ,,egg,young,adult | To,egg,0,1.5,4 | ,young,.25,.4,0 | ,adult,0,.3,.8",
-    "labelled as transposed": ",to egg,to young,to adult | from egg,0,.25,0 | from young,1.5,.4,.3 | from adult,4,0,.8",
+    "labelled as transposed": ",to egg,to young,to adult | from egg,0,.25,0 | from young,1.5,.4,.3 | from "
+    "adult,4,0,.8",
     "its elasticities below": LABELLED + "\nElasticities\n" + LABELLED.replace("4", "0.1"),
     "a projection below": BARE + "\nt,egg,young,adult\n0,1,1,1\n1,5.5,.65,1.1\n2,5.4,1.6,1.1\n3,6.8,2,1.4",
     "U above F": "U\n" + U + "F\n" + F,
@@ -171,7 +176,7 @@ def test_a_stage_with_only_blanks_keeps_its_place():
 def test_a_transposed_matrix_has_a_growth_rate_but_needs_to_be_confirmed():
     reading = mr.read(MATRIX.T)
     assert mr.analyze(reading.description).growth_rate == pytest.approx(max(abs(np.linalg.eigvals(MATRIX))))
-    with pytest.raises(mr.ModelError, match="looks transposed.*--transpose"):
+    with pytest.raises(mr.ModelError, match=r"looks transposed.*--transpose"):
         reading.life_cycle()
     np.testing.assert_allclose(mr.read_life_cycle(MATRIX.T, transpose=True).matrix, MATRIX)
     shrinking = [[0.5, 0.2, 0], [0, 0.5, 0.2], [0.3, 0, 0.5]]
@@ -208,5 +213,5 @@ def test_separate_files_are_matched_by_their_labels(tmp_path):
         [[0, 2.5], [0, 0]],
         [[0, 0], [0, 0.2]],
     )
-    with pytest.raises(mr.ModelError, match="3 stages, but U.csv.* has 2"):
+    with pytest.raises(mr.ModelError, match=r"3 stages, but U.csv.* has 2"):
         mr.read(tmp_path / "U.csv", fertility_file=F)
