@@ -56,7 +56,7 @@ class Allee(Description):
     """Small populations do worse: keep N / (N + half_saturation), with stage `weights` in N.
 
     Under a carrying capacity this is divided by its value at N = K, and capped at 1, so that K stays
-    the equilibrium.
+    the equilibrium. Give it the same weights as the density law, or it may still bite at K.
     """
 
     half_saturation: float

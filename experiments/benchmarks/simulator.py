@@ -1,0 +1,196 @@
+"""How fast is popibm, beside other ways to simulate the same individuals?
+
+    uv run --group benchmark python experiments/benchmarks/simulator.py [SECTION ...]
+
+The sections are rivals, features, threads, scale and startup. Times are of the public call, on one thread
+unless stated, in ns per individual per step. Contenders take turns, and each one's best round counts.
+"""
+
+import json
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import rivals
+from workloads import FERTILITY, SURVIVAL, WORKLOADS, Workload
+
+import ibm
+
+Contender = Callable[[], np.ndarray]
+
+
+def simulate(load: Workload, **options: Any) -> ibm.Run:
+    return ibm.simulate(load.model, **{**load.settings, "seed": 1, "threads": 1, "progress": False} | options)
+
+
+def popibm(load: Workload, **options: Any) -> Contender:
+    return lambda: simulate(load, **options).counts
+
+
+def race(contenders: dict[str, Contender], rounds: int = 5) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+    """Each contender's time per individual-step, and its counts. A first round warms up, and is not timed."""
+    counts = {name: contender() for name, contender in contenders.items()}
+    best = dict.fromkeys(contenders, np.inf)
+    for _ in range(rounds):
+        for name, contender in contenders.items():
+            start = time.perf_counter()
+            contender()
+            best[name] = min(best[name], time.perf_counter() - start)
+    return {name: best[name] * 1e9 / counts[name][:, :-1].sum() for name in contenders}, counts
+
+
+def verdict(load: Workload, counts: np.ndarray) -> str:
+    """Anyone's counts, checked against the matrix expectation by popibm's validator."""
+    return (
+        "agrees"
+        if ibm.validate(replace(simulate(load, engine="counts"), counts=counts)).passed
+        else "DISAGREES"
+    )
+
+
+def show_rivals() -> None:
+    for title, load in WORKLOADS.items():
+        capacity = simulate(load, engine="counts").capacity
+        loads = {"popibm": load, "plain loop": load}
+        contenders = {"popibm": popibm(load), "plain loop": partial(rivals.plain_loop, load, capacity)}
+        if title.startswith("W-"):
+            slower = {
+                "NumPy rows": (rivals.numpy_rows, 1),
+                "Mesa": (rivals.with_mesa, 100),
+                "Starsim": (rivals.with_starsim, 5 if load.replicates == 1 else 1000),
+            }
+            for name, (rival, fewer) in slower.items():
+                if not find_spec(name.split()[0].lower()):
+                    print(f"{name} is not installed: use --group benchmark.")
+                    continue
+                loads[name] = replace(
+                    load,
+                    **{"size": load.size // fewer}
+                    if load.replicates == 1
+                    else {"replicates": load.replicates // fewer},
+                )
+                contenders[name] = partial(rival, loads[name])
+        times, counts = race(contenders, rounds=3)
+        print(f"\n{title}")
+        for name, ns in times.items():
+            scale = f"{loads[name].size:,} × {loads[name].replicates:,}"
+            print(
+                f"  {name:12}{ns:10,.2f} ns{ns / times['popibm']:10,.1f}×  {scale:16}{verdict(loads[name], counts[name])}"
+            )
+        if title == "W-large":
+            sizes = np.full((1, load.steps + 1), load.size)
+            floor = race({"copy": lambda load=load, sizes=sizes: rivals.copy_rows(load) or sizes})[0]["copy"]
+            print(f"  {'copying rows':12}{floor:10,.2f} ns{floor / times['popibm']:10,.1f}×")
+
+
+def show_features() -> None:
+    rules = ibm.Rules(survival=lambda age: SURVIVAL[age], fertility=lambda age: FERTILITY[age])
+    for size in ("large", "many"):
+        load = WORKLOADS[f"W-{size}"]
+        contenders = {
+            "popibm": popibm(load),
+            "regulated": popibm(WORKLOADS[f"regulated, {size}"]),
+            "histories": popibm(load, histories=True),
+            "rules": popibm(load, rules=rules),
+            "plain loop": partial(rivals.plain_loop, load, simulate(load).capacity),
+        }
+        if size == "many":
+            contenders |= {
+                "count engine": popibm(load, engine="counts"),
+                "NumPy counts": partial(rivals.numpy_counts, load),
+            }
+        times, _ = race(contenders)
+        print(f"\nW-{size}")
+        for name, ns in times.items():
+            print(f"  {name:12}{ns:10.2f} ns{ns / times['popibm']:8.2f}× the time")
+        print(f"  rules are {times['plain loop'] / times['rules']:.2f}× as fast as the plain loop")
+        if size == "many":
+            print(
+                f"  the count engine is {times['NumPy counts'] / times['count engine']:.2f}× as fast as NumPy's counts"
+            )
+        simulate(load, steps=1, histories=True).histories()
+        run, start = simulate(load, histories=True), time.perf_counter()
+        table, spent = run.histories(), time.perf_counter() - start
+        print(
+            f"  histories(): {len(table):,} rows, {spent * 1e9 / len(table):.0f} ns and {table.memory_usage().sum() / len(table):.0f} bytes a row"
+        )
+
+
+def show_threads() -> None:
+    print()
+    for title in ("W-large", "W-many"):
+        times, counts = race(
+            {str(threads): popibm(WORKLOADS[title], threads=threads) for threads in (1, 2)}, rounds=15
+        )
+        print(
+            f"{title}: two threads are {times['1'] / times['2']:.2f}× as fast; same counts: {np.array_equal(*counts.values())}"
+        )
+
+
+def fresh_process(program: str, **environment: str) -> Any:
+    done = subprocess.run(
+        [sys.executable, "-c", program],
+        cwd=sys.path[0],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    return json.loads(done.stdout)
+
+
+_MEASURE = """
+import time, ibm, workloads
+def peak():  # Linux only
+    return 1024 * next(int(line.split()[1]) for line in open("/proc/self/status") if line.startswith("VmHWM"))
+options = dict(seed=1, threads=1, histories={histories})
+ibm.simulate(workloads.W, initial=100, steps=2, **options)
+before, best = peak(), 1e9
+for _ in range(3):
+    run = None
+    start = time.perf_counter()
+    run = ibm.simulate(workloads.W, initial={size}, steps={steps}, **options)
+    best = min(best, time.perf_counter() - start)
+rows = run.initial.sum() + run.counts[0, 1:, 0].sum() if {histories} else run.totals.max()
+print([float(best * 1e9 / run.totals[:, :-1].sum()), float((peak() - before) / rows)])
+"""
+
+
+def show_scale() -> None:
+    print("\nW in a fresh process: time, and growth of peak resident memory")
+    for size, steps in ((10**6, 50), (10**6, 1000), (10**7, 50), (10**8, 50)):
+        ns, memory = fresh_process(_MEASURE.format(size=size, steps=steps, histories=False))
+        print(f"  {size:11,} for {steps:4} steps {ns:6.2f} ns {memory:6.1f} bytes for each living individual")
+    _, memory = fresh_process(_MEASURE.format(size=10**6, steps=50, histories=True))
+    print(f"  W-large with histories: {memory:.1f} bytes for each individual that ever lived")
+
+
+def show_startup() -> None:
+    program = "import time; t = time.perf_counter(); import ibm, workloads; ibm.simulate(workloads.W, initial=100, steps=9); print(time.perf_counter() - t)"
+    with tempfile.TemporaryDirectory() as cache:
+        cold, warm = (fresh_process(program, NUMBA_CACHE_DIR=cache) for _ in range(2))
+    print(f"\nFrom import to the first result: {cold:.1f} s with an empty cache, then {warm:.1f} s")
+
+
+if __name__ == "__main__":
+    sections = {
+        "rivals": show_rivals,
+        "features": show_features,
+        "threads": show_threads,
+        "scale": show_scale,
+        "startup": show_startup,
+    }
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"No section is called {', '.join(unknown)}. Choose from {', '.join(sections)}.")
+    print(f"{platform.platform()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for section in sys.argv[1:] or sections:
+        sections[section]()
