@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from .jit import routine
-from .samplers import below, binomial
+from .samplers import binomial, whole_below
 from .state import Table
 
 
@@ -32,7 +32,7 @@ def choose(stream: Any, edges: Table, wanted: int) -> None:
         if total == 0:
             return
     for _ in range(min(wanted, total)):
-        place, index = below(stream, total), 0
+        place, index = whole_below(stream, total), 0
         while place >= edges[index].undecided:
             place -= edges[index].undecided
             index += 1

@@ -20,6 +20,7 @@ from .state import (
     FOUNDED,
     ID_MASK,
     KEEP_RECORDS,
+    KEEP_TRAITS,
     LISTED,
     MOVE_IN_PARTS,
     MOVE_ROWS,
@@ -67,6 +68,7 @@ def advance(plan: Plan) -> int:
         if now.next == FOUND:
             if not _found(plan):
                 return NEEDS_ROOM
+            _do(plan, KEEP_TRAITS, FOUNDED)
             _do(plan, KEEP_RECORDS, FOUNDED)
             now.next, work = DRAW, work + now.living + 50
         if now.next == DRAW:
@@ -95,7 +97,7 @@ def advance(plan: Plan) -> int:
             if now.parts > 1:
                 return MOVE_IN_PARTS
             _do(plan, MOVE_ROWS, 0)
-        if not _do(plan, KEEP_RECORDS, MOVED):
+        if not (_do(plan, KEEP_TRAITS, MOVED) and _do(plan, KEEP_RECORDS, MOVED)):
             return FAILED
         work += now.living + now.conceived + len(plan.edges) + 50
         now.step, now.next = now.step + 1, DRAW
@@ -150,10 +152,11 @@ def _fits(plan: Plan, census: int) -> bool:
     """Whether the rows and the logs can take a census. Everyone with an id will need a death entry."""
     now = plan.now
     fits = now.rows <= len(plan.rows[census & 1]) > 0
+    if plan.litters.size:
+        fits &= now.conceived + LANES <= len(plan.mothers)
     if plan.phases[KEEP_RECORDS]:
-        fits &= plan.litters.size == 0 or now.conceived + LANES <= len(plan.mothers)
         if plan.marks.size:
-            fits &= plan.filled[BIRTHS] + now.arrivals <= len(plan.births)
+            fits &= plan.filled[BIRTHS] + now.conceived + now.arrivals <= len(plan.births)
             fits &= plan.filled[DEATHS] + now.living + now.arrivals <= len(plan.deaths)
         if plan.list_at[census]:
             fits &= plan.filled[LISTED] + now.next_living * (1 + len(plan.first_traits)) <= len(plan.listed)

@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 from .jit import inline, routine
-from .lanes import count, same, where
+from .lanes import count
 from .samplers import binomial, gamma, poisson
 from .state import LITTER, LITTER_TABLE, MAX_COUNT, NEGATIVE_BINOMIAL, Table
-from .streams import ONE, threshold, uniform
+from .streams import ONE, below, threshold, uniform
 
 # Litters up to this size are counted without a branch.
-_COMMON = 5
+_COMMON = 4
 
 
 @routine
@@ -69,17 +69,17 @@ def _litter_chances(chances: Table, counted: float, breeding: float, litters: Ta
 
 
 @inline
-def look_up(draws: Any, breeding: Any, more_than: Table) -> tuple[Any, int]:
-    """Eight litters from their draws, and their sum."""
-    draws, young, total = where(breeding, draws, ONE), same(0), 0
+def count_young(draws: Any, mothers: int, more_than: Table) -> int:
+    """The sum of up to 32 litters: those with more than 0 young, and with more than 1, and so on."""
+    total = 0
     for size in range(_COMMON):
-        larger = draws < more_than[size]
-        young, total = young + larger, total + count(larger)
+        larger = mothers & below(draws, more_than[size])
+        total += count(larger)
     size = _COMMON
-    while count(larger):
-        larger = draws < more_than[size]
-        young, total, size = young + larger, total + count(larger), size + 1
-    return young, total
+    while larger:
+        larger &= below(draws, more_than[size])
+        total, size = total + count(larger), size + 1
+    return total
 
 
 @inline

@@ -5,9 +5,9 @@ from typing import Any
 from .cuts import cut
 from .fates import stretch
 from .jit import inline, routine
-from .lanes import LANES, append, counting, first, load
+from .lanes import LANES, append, append_counting, equal, first, load
 from .plan import Plan, phase
-from .samplers import below
+from .samplers import whole_below
 from .state import BIRTH_ZERO, CEILING, CROWDING, CUTS, HARVEST, ID_BITS, VICTIMS, Table
 from .streams import new_stream, split
 
@@ -63,7 +63,7 @@ def _strike(stream: Any, fates: Table, edge: Any, cause: int, tally: Table) -> N
     width = stretch(len(fates), 0, len(tally))[1]
     left = edge.removed
     while left:
-        at = below(stream, len(fates))
+        at = whole_below(stream, len(fates))
         if fates[at] == edge.target:
             fates[at] = cause
             tally[at // width] -= 1
@@ -121,14 +121,16 @@ def move_rows(plan: Plan, part: int) -> bool:
 
 
 @inline
-def copy(old: Table, fates: Table, begin: int, end: int, fate: int, new: Table, cursor: int) -> int:
-    for at in range(begin, end, LANES):
-        cursor = append(new, cursor, load(old, at), load(fates, at) == fate)
+def copy(old: Table, fates: Table, at: int, end: int, fate: int, new: Table, cursor: int) -> int:
+    """Append those of `old` that have this fate."""
+    while at < end:
+        cursor = append(new, cursor, old, at, equal(load(fates, at), fate), -1, 0)
+        at += LANES
     return cursor
 
 
 @inline
-def fill(rows: Table, start: int, row: int, size: int) -> None:
+def fill(rows: Table, cursor: int, row: int, size: int) -> None:
     """`size` rows of one age, with ids counting up from `row`'s."""
     for at in range(0, size, LANES):
-        append(rows, start + at, counting(row + at), first(size - at))
+        cursor = append_counting(rows, cursor, row + at, first(size - at))

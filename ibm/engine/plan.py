@@ -12,16 +12,18 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AttributeTemplate
-from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, models, register_model, unbox
+from numba.extending import NativeValue, infer_getattr, lower_getattr_generic, unbox
 
 from . import state
 from .jit import OPTIONS, cached
-from .lanes import I64, primitive
+from .llvm import I64, MachineType, machine_type, primitive
 
 
-class PlanType(types.Type):
-    def __init__(self) -> None:
-        super().__init__("Plan")
+class _PlanType(MachineType):
+    pass
+
+
+PLAN = machine_type(_PlanType, "Plan", ir.PointerType(I64))
 
 
 class Slot:
@@ -54,7 +56,7 @@ class Slot:
 class Plan:
     """A model, a batch of its replicates, and room to work. Arrays that are not used stay empty."""
 
-    _numba_type_ = PlanType()
+    _numba_type_ = PLAN
 
     # The model.
     settings = Slot(state.SETTINGS, 0)
@@ -88,8 +90,8 @@ class Plan:
     founders = Slot("i8", 1)  # their rows in stage order, if they come from a table
 
     # Histories, lists of the living, and rules.
-    litters = Slot("u4", 2)  # (2, rows): each individual's young and clones
-    mothers = Slot("i8", 1)  # one nursery's newborns, as their mothers' stages and places
+    litters = Slot("u4", 2)  # (2, rows): each individual's young and clones, where no table gave them
+    mothers = Slot("i8", 1)  # the mother of each newborn of one nursery
     chosen = Slot("i8", 1)  # those of them that take one edge
     births = Slot("i8", 1)  # log of mothers, with an entry for every id
     deaths = Slot("i8", 1)  # log of the dead, and finally of the living
@@ -109,14 +111,8 @@ class Plan:
             Slot.all[name].__set__(self, array)
 
 
-@register_model(PlanType)
-class _PlanModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: PlanType) -> None:
-        super().__init__(manager, kind, ir.PointerType(I64))
-
-
-@unbox(PlanType)
-def _unbox(kind: PlanType, plan: Any, c: Any) -> Any:
+@unbox(_PlanType)
+def _unbox(kind: _PlanType, plan: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(plan, "address")
     pointer = c.builder.inttoptr(c.pyapi.long_as_longlong(address), ir.PointerType(I64))
     c.pyapi.decref(address)
@@ -130,15 +126,15 @@ def _kind(slot: Slot) -> Any:
 
 @infer_getattr
 class _PlanAttributes(AttributeTemplate):
-    key = PlanType
+    key = _PlanType
 
-    def generic_resolve(self, kind: PlanType, name: str) -> Any:
+    def generic_resolve(self, kind: _PlanType, name: str) -> Any:
         slot = Slot.all[name]
         return types.UniTuple(_kind(slot), 2) if slot.pair else _kind(slot)
 
 
-@lower_getattr_generic(PlanType)
-def _read_slot(context: Any, builder: Any, kind: PlanType, table: Any, name: str) -> Any:
+@lower_getattr_generic(_PlanType)
+def _read_slot(context: Any, builder: Any, kind: _PlanType, table: Any, name: str) -> Any:
     # Code that reads a plan loops over a few stages or edges. Unrolled, it is slower to compile and to run.
     builder.function.attributes.add("optsize")
     slot = Slot.all[name]
@@ -176,7 +172,7 @@ class phase:
 
     @cached_property
     def _compiled(self) -> Any:
-        signature = types.int64(PlanType(), types.int64)
+        signature = types.int64(PLAN, types.int64)
         return cached(self.function, lambda cache: numba.cfunc(signature, cache=cache, **OPTIONS))
 
     @property

@@ -1,55 +1,49 @@
 """Who bore whom, who died of what, and who was alive: logs that only ever grow at their end."""
 
+from typing import Any
+
+from .fates import stage_key
 from .jit import inline, routine
-from .lanes import LANES, append, both, count, counting, first, load, same, where, without
-from .plan import Plan, call_phase, phase
-from .samplers import below
+from .lanes import LANES, append, equal, first, load, put, same
+from .mothers import list_mothers, pick_mothers
+from .plan import Plan, phase
 from .state import (
     ALIVE,
     BIRTHS,
+    CATASTROPHE,
     CAUSE_SHIFT,
+    CROWDING,
     DEATHS,
     ENDED,
+    FATES,
     FOUNDED,
+    HARVEST,
     ID_BITS,
     ID_MASK,
-    KEEP_TRAITS,
     LISTED,
     MOVED,
     NATURAL,
     NOBODY,
-    NURSERIES,
-    SIBLINGS,
-    Table,
 )
-from .streams import ONE, draws_at, new_stream, split
+from .streams import below, draws_at, split
 
 
 @phase
 def keep_records(plan: Plan, moment: int) -> bool:
-    """See to the logs, and to any traits: at the founding, once a step's rows have moved, or at the end."""
-    now, tracing = plan.now, plan.marks.size > 0
-    if tracing and moment != FOUNDED:
-        _log_deaths(plan, moment == ENDED)
-    if moment == ENDED:
-        return True
-    if tracing and moment == FOUNDED:
-        _log_founders(plan)
-    if moment == MOVED and plan.litters.size and not _trace_newborns(plan):
-        return False
-    if not _keep_traits(plan, moment):
-        return False
-    census = 0 if moment == FOUNDED else now.step + 1
-    if tracing:
-        plan.marks[now.replicate, census] = now.next_id + (now.arrivals if census else 0)
-    if plan.list_at[census]:
+    """Write the logs: at the founding, once a step's rows have moved, or at the end of a replicate."""
+    now, census = plan.now, 0 if moment == FOUNDED else plan.now.step + 1
+    if plan.marks.size:
+        if moment == FOUNDED:
+            _log_founders(plan)
+            plan.marks[now.replicate, census] = now.next_id
+        else:
+            _log_deaths(plan, moment == ENDED)
+        if moment == MOVED:
+            _log_births(plan)
+            plan.marks[now.replicate, census] = now.next_id + now.arrivals
+    if moment != ENDED and plan.list_at[census]:
         _log_living(plan, census)
     return True
-
-
-@inline
-def _keep_traits(plan: Plan, moment: int) -> bool:
-    return plan.phases[KEEP_TRAITS] == 0 or call_phase(plan.phases[KEEP_TRAITS], plan, moment) != 0
 
 
 @routine
@@ -84,88 +78,48 @@ def _log_deaths(plan: Plan, final: bool) -> None:
         plan.starts[now.step & 1],
         plan.counts[now.replicate, now.step],
     )
-    for stage in range(len(sizes)):
-        end = starts[stage] + sizes[stage]
-        for at in range(starts[stage], end, LANES):
-            cause = (same(ALIVE) if final else load(fates, at)) + -NATURAL
-            entries = (load(rows, at) & ID_MASK) + (stage << ID_BITS) + (cause << CAUSE_SHIFT)
-            cursor = append(deaths, cursor, entries, both(first(end - at), cause > -1))
+    thinned = plan.settings.varies and not plan.settings.ruled and not final
+    causes = (
+        (ALIVE, ALIVE + 1)
+        if final
+        else (NATURAL, ALIVE if plan.settings.varies or len(plan.cut_stages) else CROWDING)
+    )
+    for source in range(len(sizes)):
+        start, size, at = starts[source], sizes[source], 0
+        while at < size:
+            fate = same(ALIVE) if final else load(fates, start + at)
+            if thinned:
+                fate = _name_causes(
+                    fate, plan.stages[source], draws_at(stage_key(split(now.key, FATES), source), at)
+                )
+            for cause in range(*causes):
+                dead, tag = (
+                    first(size - at) & equal(fate, cause),
+                    (cause - NATURAL) << CAUSE_SHIFT | source << ID_BITS,
+                )
+                cursor = append(deaths, cursor, rows, start + at, dead, ID_MASK, tag)
+            at += LANES
     plan.filled[DEATHS] = cursor
 
 
+@inline
+def _name_causes(fate: Any, stage: Any, draws: Any) -> Any:
+    """`draw_fates` calls every death natural. The same draws, made again, tell which were thinned."""
+    dead = equal(fate, NATURAL)
+    fate = put(fate, dead & below(draws, stage.crowding_below), CROWDING)
+    fate = put(fate, dead & below(draws, stage.catastrophe_below), CATASTROPHE)
+    return put(fate, dead & below(draws, stage.harvest_below), HARVEST)
+
+
 @routine
-def _trace_newborns(plan: Plan) -> bool:
-    """Find each newborn's mother, to log her and to pass on her traits. False if a rule goes wrong."""
-    now, edges, tally, tracing = plan.now, plan.edges, plan.tally[0], plan.marks.size > 0
-    if not (tracing or len(plan.first_traits)):
-        return True
-    rows, births, cursor = plan.rows[now.step & 1], plan.births, plan.filled[BIRTHS]
+def _log_births(plan: Plan) -> None:
+    edges, tally, births, cursor = plan.edges, plan.tally[0], plan.births, plan.filled[BIRTHS]
     for index in range(len(plan.nurseries)):
-        nursery = plan.nurseries[index]
-        _list_mothers(plan, index)
-        key, earlier = split(now.key, NURSERIES + index), 0
-        for edge in range(nursery.first_edge, nursery.end_edge):
-            chosen, limit = plan.mothers, edges[edge].below
-            if earlier > 0 or limit < ONE or len(plan.first_traits):
-                chosen = plan.chosen
-                _pick(key, nursery.conceived, earlier, limit, plan.mothers, chosen)
-            earlier = limit
-            if tally[edge] < edges[edge].placed:
-                _shuffle(split(split(now.key, SIBLINGS), edge), chosen, edges[edge].placed, tally[edge])
-            if tracing:
-                stage = edges[edge].target << ID_BITS
-                for mother in chosen[: tally[edge]]:
-                    births[cursor] = stage | rows[mother & ID_MASK] & ID_MASK
-                    cursor += 1
-            if not _keep_traits(plan, -1 - edge):
-                return False
-    for edge in range(plan.settings.first_release_edge, len(edges) if tracing else 0):
-        births[cursor : cursor + tally[edge]] = edges[edge].target << ID_BITS | NOBODY
-        cursor += tally[edge]
+        list_mothers(plan, index, True)
+        for edge in range(plan.nurseries[index].first_edge, plan.nurseries[index].end_edge):
+            pick_mothers(plan, edge, births[cursor:], ID_MASK, edges[edge].target << ID_BITS)
+            cursor += tally[edge]
+    for edge in range(plan.settings.first_release_edge, len(edges)):
+        for _ in range(tally[edge]):
+            births[cursor], cursor = edges[edge].target << ID_BITS | NOBODY, cursor + 1
     plan.filled[BIRTHS] = cursor
-    return True
-
-
-@routine
-def _list_mothers(plan: Plan, nursery: int) -> None:
-    """Each mother's stage and place, once for every young that she has in this nursery."""
-    now, stages, broods, listed, cursor = plan.now, plan.stages, plan.broods, plan.mothers, 0
-    starts, sizes = plan.starts[now.step & 1], plan.counts[now.replicate, now.step]
-    for source in range(len(stages)):
-        start, end = starts[source], starts[source] + sizes[source]
-        for brood in range(stages[source].first_brood, stages[source].end_brood):
-            if broods[brood].nursery == nursery:
-                litters = plan.litters[int(broods[brood].clonal)]
-                for at in range(start, end, LANES):
-                    young = where(first(end - at), load(litters, at), 0)
-                    cursor = _repeat(listed, cursor, counting(source << ID_BITS | at), young)
-
-
-@inline
-def _repeat(out: Table, cursor: int, values: Table, times: Table) -> int:
-    """Append each lane's value so many times. The first few rounds need no branch."""
-    for done in range(3):
-        cursor = append(out, cursor, values, times > done)
-    done = 3
-    while count(times > done):
-        cursor, done = append(out, cursor, values, times > done), done + 1
-    return cursor
-
-
-@inline
-def _pick(key: int, born: int, low: int, high: int, mothers: Table, chosen: Table) -> None:
-    """The mothers of those newborns whose draws, made again, took them along one edge."""
-    cursor = 0
-    for at in range(0, born, LANES):
-        draws = draws_at(key, at)
-        taking = without(both(first(born - at), draws < high), draws < low)
-        cursor = append(chosen, cursor, load(mothers, at), taking)
-
-
-@routine
-def _shuffle(key: int, chosen: Table, size: int, kept: int) -> None:
-    """Bring a random `kept` of the newborns to the front. The others fall to a quota or the ceiling."""
-    stream = new_stream(key)
-    for place in range(kept):
-        other = place + below(stream, size - place)
-        chosen[place], chosen[other] = chosen[other], chosen[place]

@@ -7,8 +7,8 @@ from llvmlite import ir
 from numba import types
 
 from .jit import inline
-from .lanes import I64, Memory, primitive
 from .litters import draw_litter
+from .llvm import I64, Memory, primitive
 from .moves import padded
 from .plan import Plan, phase
 from .state import (
@@ -92,7 +92,7 @@ def draw_by_rules(plan: Plan, part: int) -> bool:
                     return False
                 draw += ONE * (draw_at(key, 2 * at + 1) >= threshold(me[ANSWER]))  # beyond every threshold
             plan.fates[at] = _fate(stage, edges, tally, draw)
-            breeds = (draw < stage.breeds_below) | (not settings.only_survivors_breed)
+            breeds = (draw < stage.survives_below) | (not settings.only_survivors_breed)
             for index in range(stage.first_brood, stage.end_brood):
                 brood = plan.broods[index]
                 mean, young = brood.mean, 0

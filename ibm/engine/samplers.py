@@ -4,25 +4,15 @@ import math
 from typing import Any
 
 from .jit import inline, routine
-from .lanes import LANES, both, count, first
-from .streams import ONE, draw_at, draws_at, reserve, threshold, uniform
+from .streams import ONE, count_below, draw_at, reserve, split, threshold, uniform
 
 # Below this mean, walking up the distribution is quicker than rejection, which also needs it to hold.
 _SMALL_MEAN = 10.0
-_FEW_TRIALS = 96
-
-
-@inline
-def count_below(key: int, trials: int, limit: int) -> int:
-    """How many of a stream's first `trials` draws are below `limit`."""
-    total = 0
-    for at in range(0, trials, LANES):
-        total += count(both(first(trials - at), draws_at(key, at) < limit))
-    return total
+_FEW_TRIALS = 256
 
 
 @routine
-def below(stream: Any, bound: int) -> int:
+def whole_below(stream: Any, bound: int) -> int:
     """A whole number below `bound`, each as likely as any other."""
     while True:
         draw = draw_at(reserve(stream, 1), 0)
@@ -112,7 +102,7 @@ def binomial(stream: Any, trials: int, chance: float) -> int:
     if chance >= 1:
         return trials
     if trials <= _FEW_TRIALS:
-        return count_below(reserve(stream, trials), trials, threshold(chance))
+        return count_below(split(reserve(stream, 1), 0), trials, threshold(chance))
     rarer = _rare_binomial(stream, trials, min(chance, 1 - chance))
     return rarer if chance <= 0.5 else trials - rarer
 

@@ -13,21 +13,21 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import models, register_model
 from numpy.typing import NDArray
 
 from .jit import inline, kernel
-from .lanes import I64, LANES, VECTOR, Lanes, primitive, widen
+from .lanes import LANES, SHORTS, WORDS, Lanes, count, equal, first, less, lowest
+from .llvm import I64, MachineType, call, machine_type, primitive, spread
 
 ONE = 2**62
 GAMMA = 0x9E3779B97F4A7C15
 
-#: A multiplier with a good lattice (Steele and Vigna 2022). See `companions`.
-LATTICE = 0xD1342543DE82EF95
+_TAIL_BITS = 48
+_TAILS_FROM = 2**40  # where in a stream the tails of draws begin
 
 
 def _constant(like: Any, value: int) -> Any:
-    return I64(value) if like.type == I64 else VECTOR([value] * LANES)
+    return I64(value) if like.type == I64 else WORDS([value] * 8)
 
 
 def _mix(builder: Any, bits: Any) -> Any:
@@ -59,25 +59,54 @@ def skip(builder: Any, key: Any, count: Any) -> Any:
 
 @primitive(types.int64)
 def draw_at(builder: Any, key: Any, index: Any) -> Any:
-    """Draw `index` of the stream."""
+    """Output `index` of the stream, as one whole draw."""
     return _as_draw(builder, _mix(builder, _counter(builder, key, index)))
 
 
 @primitive(Lanes)
-def draws_at(builder: Any, key: Any, index: Any) -> Any:
-    """Eight draws of the stream, from `index` on."""
-    steps = VECTOR([lane * GAMMA % 2**64 for lane in range(LANES)])
-    return _as_draw(builder, _mix(builder, builder.add(widen(builder, _counter(builder, key, index)), steps)))
+def _heads_at(builder: Any, key: Any, index: Any) -> Any:
+    """The heads of 32 draws: four from each of eight outputs."""
+    counter = spread(builder, _counter(builder, key, builder.lshr(index, I64(2))), WORDS)
+    bits = _mix(builder, builder.add(counter, WORDS([word * GAMMA % 2**64 for word in range(8)])))
+    return builder.and_(builder.bitcast(bits, SHORTS), SHORTS([(ONE >> _TAIL_BITS) - 1] * LANES))
 
 
-@primitive(Lanes)
-def companions(builder: Any, draws: Any) -> Any:
-    """A second draw for each individual, at a quarter of the cost of a hash.
+@inline
+def draws_at(key: int, index: int) -> Any:
+    """A draw for each of 32 individuals, from a multiple of 32 on. `below` is all that can read them.
 
-    The pairs (draw, companion) form a lattice of 2⁶² points so even that any event on the first and any
-    on the second, each an interval, are independent to within 10⁻¹⁵.
+    A draw's first 14 bits nearly always settle how it compares with a threshold. So only those are made
+    here, and the other 48 when they are needed: the result is exactly that of the whole draw.
     """
-    return _as_draw(builder, builder.mul(draws, _constant(draws, LATTICE)))
+    return _heads_at(key, index), key, index
+
+
+@inline
+def below(draws: Any, limit: int) -> int:
+    """The mask of the draws that are below a threshold."""
+    heads, key, index = draws
+    mask, ties = less(heads, limit >> _TAIL_BITS), equal(heads, limit >> _TAIL_BITS)
+    while _rarely(ties):
+        tail = draw_at(key, _TAILS_FROM + index + lowest(ties)) >> (62 - _TAIL_BITS)
+        mask |= (tail < limit & (2**_TAIL_BITS - 1)) << lowest(ties)
+        ties &= ties - 1
+    return mask
+
+
+@primitive(types.boolean)
+def _rarely(builder: Any, value: Any) -> Any:
+    """Whether a value is not 0, with a hint to keep that case out of the way."""
+    truth = builder.icmp_signed("!=", value, I64(0))
+    return call(builder, "llvm.expect.i1", truth.type, truth, truth.type(0))
+
+
+@inline
+def count_below(key: int, trials: int, limit: int) -> int:
+    """How many of so many individuals draw below a threshold."""
+    total = 0
+    for at in range(0, trials, LANES):
+        total += count(first(trials - at) & below(draws_at(key, at), limit))
+    return total
 
 
 @inline
@@ -85,20 +114,11 @@ def threshold(chance: float) -> int:
     return int(min(chance, 1.0) * ONE)
 
 
-class StreamType(types.Type):
+class StreamType(MachineType):
     """A stream read in order, for samplers that use a varying number of draws."""
 
-    def __init__(self) -> None:
-        super().__init__("Stream")
 
-
-Stream = StreamType()
-
-
-@register_model(StreamType)
-class _StreamModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: StreamType) -> None:
-        super().__init__(manager, kind, ir.PointerType(I64))
+Stream = machine_type(StreamType, "Stream", ir.PointerType(I64))
 
 
 @primitive(Stream)

@@ -4,7 +4,7 @@ from .litters import tabulate
 from .plan import Plan, phase
 from .rates import brood_mean, set_keep, set_rates
 from .state import SURVIVAL_RULE
-from .streams import ONE, threshold
+from .streams import threshold
 
 
 @phase
@@ -21,7 +21,7 @@ def set_thresholds(plan: Plan, afresh: int) -> bool:
                     brood.mean = mean
                     tabulate(brood, settings, plan.litter_sizes)
                 if not brood.clonal:
-                    stage.fertility, stage.has_table, stage.tabled_brood = mean, brood.tabled, index
+                    stage.fertility, stage.has_table = mean, brood.tabled
                 now.other_broods |= brood.clonal or not brood.tabled
     scarcity, crowding = set_keep(plan)
     ruled, causes = plan.rules[SURVIVAL_RULE] != 0, plan.marks.size > 0
@@ -30,12 +30,7 @@ def set_thresholds(plan: Plan, afresh: int) -> bool:
         for index in range(stage.first_edge, stage.end_edge):
             kept += edges[index].share * stages[edges[index].target].keep_survivor
             edges[index].below = threshold(survival * kept)
-        if stage.first_edge < stage.end_edge:
-            stage.first_below, stage.first_target = (
-                edges[stage.first_edge].below,
-                edges[stage.first_edge].target,
-            )
-        stage.breeds_below = threshold(survival) if settings.only_survivors_breed else ONE
+        stage.survives_below = threshold(survival)
         if causes:
             spared = 0.0
             for index in range(stage.first_edge, stage.end_edge):

@@ -1,20 +1,27 @@
 """Individuals' traits: they move with their rows, pass to newborns, and change by the user's rules."""
 
 from .jit import routine
+from .mothers import list_mothers, pick_mothers
 from .moves import copy
 from .plan import Plan, phase
 from .rules import call_rule, load_individual, load_step
-from .state import FOUNDED, ID_BITS, ID_MASK, INHERIT_RULE, MOVED, TRAITS, UPDATE_RULE
+from .state import FOUNDED, ID_BITS, ID_MASK, INHERIT_RULE, TRAITS, UPDATE_RULE
 
 
 @phase
 def keep_traits(plan: Plan, moment: int) -> bool:
-    """At FOUNDED or MOVED; or at −1 − edge, when `plan.chosen` holds the mothers of that edge's newborns."""
+    """At the founding, or once a step's rows have moved. False if a rule goes wrong."""
     if moment == FOUNDED:
         _give_founders(plan)
         return True
     load_step(plan)
-    return _carry_over(plan) if moment == MOVED else _inherit(plan, -1 - moment)
+    for index in range(len(plan.nurseries)):
+        list_mothers(plan, index, False)
+        for edge in range(plan.nurseries[index].first_edge, plan.nurseries[index].end_edge):
+            pick_mothers(plan, edge, plan.chosen, -1, 0)
+            if not _inherit(plan, edge):
+                return False
+    return _carry_over(plan)
 
 
 @routine

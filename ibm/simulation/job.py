@@ -9,7 +9,7 @@ from matrix_ref.model.checks import BoolArray, FloatArray, IntArray
 from matrix_ref.model.draws import YearDraws
 
 from ibm.engine import state
-from ibm.engine.fates import draw_detailed_fates, draw_fates
+from ibm.engine.fates import draw_fates
 from ibm.engine.moves import apply_cuts, move_rows
 from ibm.engine.plan import Plan
 from ibm.engine.records import keep_records
@@ -92,10 +92,8 @@ class Job:
         used = {state.APPLY_CUTS: apply_cuts} if self.model.cuts or self.model.releases else {}
         if self.engine == "individuals":
             used |= {state.SET_THRESHOLDS: set_thresholds, state.MOVE_ROWS: move_rows}
-            used[state.DRAW_FATES] = draw_detailed_fates if self.keeps_litters else draw_fates
-            if {"survival", "fertility"} & set(self.rules.roles):
-                used[state.DRAW_FATES] = draw_by_rules
-            if self.histories or self.rules.traits or self.list_at.any():
+            used[state.DRAW_FATES] = draw_by_rules if self.tables["settings"]["ruled"] else draw_fates
+            if self.histories or self.list_at.any():
                 used[state.KEEP_RECORDS] = keep_records
             if self.rules.traits:
                 used[state.KEEP_TRAITS] = keep_traits

@@ -12,7 +12,7 @@ from numba.extending import overload_method
 
 from ibm.engine import samplers, state
 from ibm.engine.state import Table
-from ibm.engine.streams import StreamType, new_stream, uniform
+from ibm.engine.streams import Stream, StreamType, new_stream, uniform
 
 from .rules import INPUTS, ROLES, Rules
 
@@ -52,7 +52,7 @@ def _highest(role: str, cycle: LifeCycle) -> float:
 
 def _compile(rules: Rules, role: str, highest: float) -> Any:
     slots = {name: f"me[{slot}]" for slot, name in enumerate([*INPUTS, "", *rules.traits])}
-    kinds = dict.fromkeys(slots, numba.float64) | {"random": StreamType()}
+    kinds = dict.fromkeys(slots, numba.float64) | {"random": Stream}
     for name in ("age", "stage", "time", "N"):
         slots[name], kinds[name] = f"int({slots[name]})", numba.int64
     slots["random"] = "new_stream(key)"

@@ -83,6 +83,7 @@ def build_tables(
     """The model's part of a `Plan`. `model` is expanded, and `ruled` the roles with rules."""
     graph, names = _Graph(model, ruled), model.stages
     settings = _settings(model, key, limit)
+    settings["ruled"] = "survival" in ruled or "fertility" in ruled
     settings["first_birth_edge"], settings["first_release_edge"] = graph.first_birth_edge, len(graph.edges)
     schedule = [
         harvest.quota * active(harvest.when, steps) for harvest in model.harvest if harvest.quota is not None

@@ -76,7 +76,7 @@ class Workspace:
             self._check_logs(16 * int(now["conceived"]), census, spend=False)
             plan.mothers, plan.chosen = np.empty((2, _roomy(int(now["conceived"]))), np.int64)
         if job.histories:
-            self._extend(BIRTHS, int(now["arrivals"]), census)
+            self._extend(BIRTHS, int(now["conceived"] + now["arrivals"]), census)
             self._extend(DEATHS, int(now["living"] + now["arrivals"]), census)
         if job.list_at[census]:
             self._extend(LISTED, int(now["next_living"]) * (1 + len(job.rules.traits)), census)

@@ -1,0 +1,83 @@
+"""Writing a function for compiled code directly in LLVM's language."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+I32, I64 = ir.IntType(32), ir.IntType(64)
+
+
+class MachineType(types.Type):
+    """A numba type that is one LLVM value: a vector or a pointer."""
+
+
+def machine_type(kind: type[MachineType], name: str, layout: ir.Type) -> Any:
+    """The one instance of a subclass of `MachineType`, made known to numba."""
+    register_model(kind)(lambda manager, instance: models.PrimitiveModel(manager, instance, layout))
+    return kind(name)
+
+
+def primitive(result: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make `emit(builder, *values)`, which writes LLVM, into a function for compiled code.
+
+    Integers arrive as 64-bit values and arrays as `Memory`.
+    """
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            pairs = zip(cgutils.unpack_tuple(builder, packed[0]), signature.args[0], strict=True)
+            made = emit(builder, *(_argument(context, builder, value, kind) for value, kind in pairs))
+            return context.get_dummy_value() if result is types.none else made
+
+        def typer(typing_context: Any, *kinds: Any) -> Any:
+            return result(types.StarArgTuple.from_types([types.unliteral(kind) for kind in kinds])), generate
+
+        typer.__name__, typer.__doc__ = emit.__name__, emit.__doc__
+        return intrinsic(typer)
+
+    return define
+
+
+def _argument(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return Memory(context, builder, value, kind)
+    return context.cast(builder, value, kind, types.int64) if isinstance(kind, types.Integer) else value
+
+
+class Memory:
+    """A contiguous one-dimensional array, seen from LLVM."""
+
+    def __init__(self, context: Any, builder: Any, value: Any, kind: Any) -> None:
+        if kind.ndim != 1 or kind.layout != "C":
+            raise TypeError(f"A primitive needs a contiguous vector, not {kind}.")
+        self.context, self.builder = context, builder
+        self.array = context.make_array(kind)(context, builder, value)
+
+    def address(self, at: Any, count: Any, kind: ir.Type) -> Any:
+        """A pointer to `count` items from `at`. It honours numba's bounds checking."""
+        builder = self.builder
+        if self.context.enable_boundscheck:
+            with builder.if_then(builder.icmp_signed(">", count, I64(0))):
+                for index in (at, builder.add(at, builder.sub(count, I64(1)))):
+                    cgutils.do_boundscheck(self.context, builder, index, self.array.nitems)
+        return builder.bitcast(builder.gep(self.array.data, [at]), kind.as_pointer())
+
+    def processor_has(self, feature: str) -> bool:
+        return f"+{feature}" in self.context.codegen().magic_tuple()[2].split(",")
+
+
+def spread(builder: Any, value: Any, vector: ir.VectorType) -> Any:
+    """An integer in every lane of a vector."""
+    value = value if value.type == vector.element else builder.trunc(value, vector.element)
+    one = builder.insert_element(vector(ir.Undefined), value, I32(0))
+    return builder.shuffle_vector(one, vector(ir.Undefined), ir.VectorType(I32, vector.count)(None))
+
+
+def call(builder: Any, name: str, result: ir.Type, *values: Any) -> Any:
+    """Call one of LLVM's own functions."""
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
