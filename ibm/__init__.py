@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import Any
 
-_PACKAGES = ("run", "simulation", "validation", "outcomes", "studies")
+_PACKAGES = ("run", "simulation", "validation", "outcomes", "demography", "studies")
 _MODULES = ("plot",)
 
 

@@ -1,0 +1,5 @@
+"""What follows from the histories of individuals, each beside its theory."""
+
+from .result import Lives, lives
+
+__all__ = ["Lives", "lives"]
