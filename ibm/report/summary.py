@@ -118,9 +118,7 @@ class Summary:
             return "Not validated: no check applies to this run."
         if self.check.passed:
             skipped = len(self.check.checks) - len(applied)
-            agree = (
-                f"all {len(applied)} checks agree" if applied[1:] else f"the {applied[0].check} check agrees"
-            )
+            agree = f"all {len(applied)} checks agree" if applied[1:] else "the step-by-step check agrees"
             rest = f" ({skipped} more {'does' if skipped == 1 else 'do'} not apply)" if skipped else ""
             return f"Validation passed: {agree} with exact theory{rest}."
         failed = sum(one.status == "failed" for one in applied)

@@ -62,7 +62,8 @@ def simulate_on_cluster(
     }
     replicates, first = whole(replicates, "replicates", low=1), whole(first_replicate, "first_replicate")
     batches = cluster_batches(client, arguments, range(first, first + replicates), progress)
-    return replace(joined(list(batches)), rules=rules)
+    # Workers get the rules' code but not their source.
+    return replace(joined(list(batches)), rules=rules, rule_text=rules.text() if rules else {})
 
 
 def cluster_batches(

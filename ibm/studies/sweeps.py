@@ -19,7 +19,7 @@ from matrix_ref.model.stages import Selection
 
 from . import sweep_folder
 from .design import Design
-from .folders import Folder, Writer, as_folder, settle
+from .folders import Folder, as_folder, settle
 from .journal import Journal, open_journal
 from .workers import Cluster, Lost, Workers, cluster_workers, local_workers, memory_share, thread_count
 
@@ -132,10 +132,17 @@ def sweep(
             with open_journal(place) as journal:
                 _run_points(plan, journal, pool, threads, progress, tally)
                 table = assemble(journal, manifest)
-    if folder and (not finished or (report and not (folder / sweep_folder.REPORT).exists())):
+    if folder:
         with _kept(folder, plan.size) as (_, tally):
             tally.done = plan.size
-            sweep_folder.finish(folder, manifest, table, _report(plan, manifest, table, report, threads))
+            if not finished:  # the tables first, so that they do not wait on the figures
+                sweep_folder.finish(folder, manifest, table, {})
+            if report and not (folder / sweep_folder.REPORT).exists():
+                from ibm.report.sweep_page import sweep_files
+
+                title = report if isinstance(report, str) else ""
+                files = sweep_files(plan, manifest, table, title=title, threads=threads)
+                sweep_folder.finish(folder, manifest, table, files)
     _warn_of_errors(table)
     return table
 
@@ -203,18 +210,6 @@ def _run_points(
     with progress_bar(plan.size - tally.done, "point", progress) as bar:
         for place, result in pool.results(tasks()):
             keep(place, Result.failure(result.reason) if isinstance(result, Lost) else result)
-
-
-def _report(
-    plan: "Plan", manifest: Mapping[str, Any], table: "pd.DataFrame", report: bool | str, threads: int
-) -> dict[str, Writer]:
-    if not report:
-        return {}
-    from ibm.report.sweep_page import sweep_files
-
-    return sweep_files(
-        plan, manifest, table, title=report if isinstance(report, str) else "", threads=threads
-    )
 
 
 def _warn_of_errors(table: "pd.DataFrame") -> None:

@@ -4,7 +4,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from itertools import islice
 from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
@@ -142,9 +142,14 @@ def cluster_workers(client: Cluster) -> Iterator[Workers]:
         if slots == 0:
             warnings.warn("The Dask scheduler has no workers yet. Waiting for some.", stacklevel=1)
         executor = client.get_executor(pure=False)
-        cleanup.callback(executor.shutdown, wait=False)
+        cleanup.callback(_cancel_the_rest, executor)
         # A long queue keeps late workers busy, and tells an adaptive cluster to grow.
         yield Workers(executor, max(slots, 1), max(4 * slots, 256), remote=True)
+
+
+def _cancel_the_rest(executor: Executor) -> None:
+    with suppress(ModelError), _cluster_errors():  # a scheduler that is gone has nothing to cancel
+        executor.shutdown(wait=False)
 
 
 @contextmanager

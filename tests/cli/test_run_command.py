@@ -276,5 +276,5 @@ def test_a_terminal_that_has_no_lambda_still_gets_results():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("example", mr.examples.names())
-def test_every_example_runs_with_no_option_but_the_folder(example):
-    assert as_json(example, "--seed", 1, "--out", "out")["passed"]
+def test_every_example_runs_with_its_defaults(example):
+    assert as_json(example, "--seed", 1)["passed"]

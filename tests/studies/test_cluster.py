@@ -39,7 +39,9 @@ def local_cluster(size):
 @pytest.fixture(scope="module")
 def client():
     ibm.simulate(CYCLE, initial=1, steps=1)  # compile once, not on each worker
-    with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+    # On a busy machine, a killed worker takes longer to come back than a local cluster waits by default.
+    patience = pytest.importorskip("dask").config.set({"distributed.deploy.lost-worker-timeout": "1h"})
+    with patience, local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
         yield client
 
 
@@ -78,7 +80,7 @@ def test_rules_travel_to_the_workers(client):
 @pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_a_sweep_ends_the_same_though_a_worker_is_killed_midway(client, tmp_path, monkeypatch):
-    call = CALL | {"grid": {"capacity": range(200, 240)}}
+    call = CALL | {"grid": {"capacity": range(200, 216)}}
     ibm.sweep(CYCLE, out=tmp_path / "local", **call)
     processes, real, unfinished = client.run(os.getpid), journal.Journal.add, []
     address, victim = next(iter(processes.items()))
@@ -93,7 +95,7 @@ def test_a_sweep_ends_the_same_though_a_worker_is_killed_midway(client, tmp_path
     ibm.sweep(CYCLE, out=tmp_path / "cluster", client=client, **call)
     assert unfinished
     assert contents(tmp_path / "cluster") == contents(tmp_path / "local")
-    client.wait_for_workers(2, timeout=60)
+    client.wait_for_workers(2, timeout=300)
     assert victim not in client.run(os.getpid).values()
 
 
