@@ -84,6 +84,10 @@ def choose(opened: Opened, options: ReadOptions, *, combine: bool = True) -> Fou
 
 def _in_sheet(grid: Grid, options: ReadOptions) -> tuple[list[Table], list[Block], list[Block]]:
     """A sheet's tables, its matrices, and its other blocks of numbers."""
+    if min(grid.width, len(grid.rows)) > limits.STAGES and not options.columns:
+        # Say so at once if this is one matrix with too many stages, rather than look at every cell.
+        diagonal = sum(kind(grid.at(place, place)) is Kind.NUMBER for place in range(len(grid.rows)))
+        limits.check_stages(diagonal, grid.name)
     tables = [] if options.transpose else find_tables(grid, options)
     if not tables and options.transpose is not False and _has_side_headers(grid, options):
         tables = find_tables(grid.flip(), options)

@@ -36,6 +36,14 @@ def read_text(data: bytes, source: str, options: ReadOptions) -> tuple[Grid, lis
 
 
 def split_text(text: str, source: str, options: ReadOptions) -> Grid:
+    # Counting is far quicker than the searches below, so what is plainly too large goes no further.
+    limits.check_cells(max(text.count("\n"), text.count("\r") // 2), 1, source)
+    most = 2 * limits.CELLS  # a cell may hold a decimal comma or a space
+    if sum(map(text.count, ",;\t")) > most or len(text.split(None, most)) > most:
+        raise ModelError(
+            f"{source} has more than {limits.CELLS:,} cells, which is the limit. "
+            f"Copy the part that you need into a file of its own."
+        )
     text = (
         re.sub(r"\r+\n|[\r\x85\u2028]", "\n", re.sub(r"\r{3,}", "\r", text)).strip("\ufeff\x1a").rstrip("\n")
     )
@@ -81,7 +89,7 @@ def _decode(data: bytes, source: str, encoding: str | None) -> tuple[str, list[s
         text = data.decode(encoding, errors="replace")
         notes = [f"The text is taken as {encoding}; if names look wrong, pass {spell('encoding')}."]
     text = text.rstrip("\0")
-    if re.search(r"[\0-\x08]", text):
+    if any(chr(control) in text for control in range(9)):
         raise ModelError(
             f"{source} is not text, a workbook or an R data file. Save it as CSV or xlsx; or, if it is text, "
             f"pass {spell('encoding')}."

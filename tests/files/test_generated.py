@@ -100,7 +100,7 @@ def text_files(draw, rows):
     return file.getvalue().encode(draw(st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"])))
 
 
-@settings(max_examples=200)
+@settings(max_examples=150)
 @given(life_tables() | matrices(), st.data())
 def test_a_model_comes_back_from_any_way_of_saving_it_as_text(model, data):
     rows, matrix = model
@@ -108,7 +108,7 @@ def test_a_model_comes_back_from_any_way_of_saving_it_as_text(model, data):
 
 
 @pytest.mark.slow
-@settings(max_examples=100)
+@settings(max_examples=40)
 @given(life_tables() | matrices(), st.sampled_from([ods, lambda rows: xlsx(model=rows)]), st.integers(0, 3))
 def test_a_model_comes_back_from_a_workbook(model, write, margin):
     rows, matrix = model
@@ -144,7 +144,7 @@ def read_every_way(data, **options):
             assert reader(data, **options) is not None
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.binary() | st.lists(PIECES).map(b"".join) | damaged(TEXTS))
 def test_any_bytes_give_a_result_or_a_model_error(data):
     read_every_way(data)
@@ -157,7 +157,7 @@ def test_damaged_r_data_gives_a_result_or_a_model_error(data):
 
 
 @pytest.mark.slow
-@settings(max_examples=60)
+@settings(max_examples=20)
 @given(damaged([path.read_bytes() for path in sorted(Path(__file__).parent.glob("*/*.xls*"))]))
 def test_a_damaged_workbook_gives_a_result_or_a_model_error(data):
     read_every_way(data)

@@ -20,9 +20,9 @@ FILLED_ROWS = (
 TOO_LARGE = {
     "file": (lambda: b"0," * (limits.FILE_BYTES // 2 + 1), "limit of 50 MB"),
     "lines": (lambda: b"1\n" * 20_000_000, "100,000 rows"),
-    "one line": (lambda: b"1," * 20_000_000, "16,384 columns"),
-    "one line with spaces": (lambda: b"1 " * 20_000_000, "16,384 columns"),
-    "brackets": (lambda: b"[" + b"1 " * 20_000_000 + b"]", "1,000 stages"),
+    "one line": (lambda: b"1," * 20_000_000, "2,000,000 cells"),
+    "one line with spaces": (lambda: b"1 " * 100_000, "16,384 columns"),
+    "brackets": (lambda: b"[" + b"1 " * 20_000_000 + b"]", "2,000,000 cells"),
     "stages": (lambda: (b"0," * 1000 + b"0\n") * 1001, "1,001 stages.*1,000"),
     "ages": (
         lambda: b"x,px,mx\n" + b"".join(b"%d,.9,0\n" % age for age in range(5000)),
