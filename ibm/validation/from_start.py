@@ -25,7 +25,7 @@ MAX_HORIZON = 1000
 #: A census is worth comparing if theory expects this many individuals in all replicates together.
 _ENOUGH = 30
 #: In a random environment each replicate needs its own theory. This limits the numbers worked out.
-_BUDGET = 3_000_000
+_BUDGET = 1_000_000
 #: Frequencies for the variance check, in units of 1/sd. Each is twice the last.
 _FREQUENCIES = 2.0 ** np.arange(-2, 5)
 
@@ -50,12 +50,15 @@ class FromStart:
         self._sums = np.vstack([np.arange(stages)[:, None] == case.stage_of, np.ones(size)])
         self._names = [*(f'stage "{name}"' for name in case.stages), "the whole population"]
         if self._random:
-            affordable = _BUDGET // (self._last * self._sums.size * (1 + size // 50))
+            affordable = _BUDGET // (self._last * size * (1 + size // 50))
             self._replicates = min(run.replicates, max(affordable, 1))
             self._lines = Lines(case, self._replicates)
             means = ((mean.mean(axis=0), None) for mean in self._lines.means(self._last))
             self.step, mean, _ = self._telling_census(means)
-            self._variance = self._lines.variance(self._sums, self.step).mean(axis=1)
+            # Exact for the total. A rough one will do for the stages, since it only picks what to examine.
+            whole = self._lines.variance(self._sums[-1:], self.step).mean()
+            shares = self._sums @ mean / max(mean.sum(), 1e-300)
+            self._variance = shares**2 * whole + shares * (1 - shares) * mean.sum()
         else:
             self._replicates, self._lines = run.replicates, Lines(case, 1)
             moments = moments_by_step(case.model, run.initial.astype(float), self._last)

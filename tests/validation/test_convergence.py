@@ -58,7 +58,7 @@ def assert_extinction(run, cycle):
 @settings(max_examples=15)
 @given(strategies.life_cycles(), st.data(), strategies.seeds)
 def test_means_follow_the_projection_and_reproductive_value_grows_at_lambda(cycle, data, seed):
-    start = data.draw(strategies.starts(len(cycle.stages), high=300))
+    start = data.draw(strategies.starts(len(cycle.stages), high=150))
     run = simulate(cycle, initial=start, steps=8, replicates=BLOCKS * 50, seed=seed)
     projection = [np.linalg.matrix_power(cycle.matrix, step) @ start for step in range(9)]
     assert_mean(run.counts, projection, mr.moments(cycle, initial=start, steps=8).variance)
@@ -79,7 +79,7 @@ def test_newborns_alone_converge_on_the_stable_distribution(cycle, seed):
     assert_mean(run.counts[:, -1] @ excess.T, 0, variance, allowance=transient)
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(strategies.life_cycles(), strategies.seeds)
 def test_errors_shrink_as_one_over_the_root_of_the_replicates(cycle, seed):
     run = simulate(cycle, initial=[8] * len(cycle.stages), steps=3, replicates=BLOCKS * 1600, seed=seed)

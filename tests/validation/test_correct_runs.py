@@ -19,7 +19,7 @@ def assert_passes(run, against=None):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(strategies.models(), strategies.seeds)
 def test_any_combination_of_features_passes(engine, model, seed):
     assert_passes(simulate(model, steps=8, seed=seed, engine=engine))

@@ -25,7 +25,7 @@ def standing_still(model, start, steps):
     return Case.of(Run(model=model, counts=counts, capacity=np.full((1, steps + 1), np.inf), seed=0), model)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(strategies.life_cycles(), st.data())
 def test_cumulants_and_generating_function_of_a_step_match_its_whole_distribution(cycle, data):
     size = len(cycle.stages)

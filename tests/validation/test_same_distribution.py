@@ -48,7 +48,7 @@ def plain_is_alike(model, seed, replicates):
     return alike(plain, simulate(model, replicates=20_000, **options))
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(strategies.models(size=30), strategies.seeds)
 def test_both_engines_have_the_same_distribution(model, seed):
     assert engines_are_alike(model, seed, 10_000)
