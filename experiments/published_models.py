@@ -36,6 +36,8 @@ FERTILE = 1e4
 
 def life_cycle(record: dict[str, Any]) -> tuple[str, mr.LifeCycle | None]:
     """A record's group in the tally, and its life cycle if it has one."""
+    if "A_only" in record.get("flags", ()):  # never split into U, F and C, which are missing or all zero
+        return "invalid", None
     for group, excess in (("valid", "refuse"), ("rescaled", "rescale")):
         try:
             return group, mr.LifeCycle(record["U"], record["F"], record["C"], excess_survival=excess)

@@ -78,9 +78,7 @@ def large() -> None:
         f"moments for {STEPS} steps": lambda: mr.moments(cycle, initial=1000, steps=STEPS).covariance,
     }
     result, cube = 8e-6 * (STEPS + 1) * CLASSES**2, 8e-6 * CLASSES**3
-    print(
-        f"{CLASSES} classes: the covariances take {result:.0f} MB; a cubic array would be {cube:.0f} MB"
-    )
+    print(f"{CLASSES} classes: the covariances take {result:.0f} MB; a cubic array would be {cube:.0f} MB")
     for name, job in jobs.items():
         tracemalloc.start()
         job()

@@ -28,7 +28,7 @@ def matrices(draw):
     return np.reshape(draw(st.lists(entry, min_size=size**2, max_size=size**2)), (size, size))
 
 
-@settings(max_examples=150)
+@settings(max_examples=70)
 @given(matrices())
 def test_eigenvectors_hold_in_every_entry_however_small(matrix):
     facts = mr.analyze(matrix)

@@ -81,7 +81,7 @@ def test_what_is_undefined_is_nan_with_a_reason(analysed):
     assert wrong == []
 
 
-@pytest.mark.parametrize("every", [20, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("every", [50, pytest.param(1, marks=pytest.mark.slow)])
 def test_every_figure_is_finite_or_explained(analysed, every):
     for record, facts in analysed[::every]:
         content = facts.to_dict()

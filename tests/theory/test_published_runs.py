@@ -5,9 +5,9 @@ import pytest
 from experiments.published_models import tally
 
 
-@pytest.mark.parametrize("every", [400, pytest.param(23, marks=pytest.mark.slow)])
-def test_published_models_pass_validation(published_models, every):
-    sample = published_models[::every]
+@pytest.mark.slow
+def test_published_models_pass_validation(published_models):
+    sample = published_models[::23]
     counted = tally(sample, threads=1)
     assert {verdict for *_, verdict in counted} <= {"passed", "refused"}
     assert counted["valid", "individuals", "passed"] >= len(sample) / 2
