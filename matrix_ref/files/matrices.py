@@ -266,10 +266,11 @@ def _unsplit(
 ) -> Reading:
     import pandas as pd
 
+    cause = re.split(r"(?<=\.) (?=[A-Z])", reason)[0]  # the way out comes with the refusal
     frame = pd.DataFrame(entries, index=list(stages), columns=list(stages))
     return Reading(
         frame,
-        (*notes, f"It has a growth rate, but makes no life cycle yet. {reason}"),
+        (*notes, f"It has a growth rate, but makes no life cycle yet. {cause}"),
         name,
         _refusal=f"{span}: {reason}",
     )
