@@ -1,18 +1,31 @@
 """Simulate populations one individual at a time, and check every run against exact theory."""
 
-from importlib import import_module
-from typing import Any
+from . import plot
+from .demography import Lives, lives
+from .outcomes import Viability, viability
+from .run import VERSION, Run
+from .simulation import Rules, simulate
+from .studies import Scenario, load, load_sweep, read_scenario, simulate_on_cluster, sweep, vary, write_report
+from .validation import Validation, validate
 
-_PACKAGES = ("run", "simulation", "validation", "outcomes", "demography", "studies")
-_MODULES = ("plot",)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"{__name__}.{name}")
-    if not name.startswith("_") and name not in _PACKAGES:
-        for package in _PACKAGES:
-            module = import_module(f"{__name__}.{package}")
-            if name in getattr(module, "__all__", ()):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__ = [
+    "Lives",
+    "Rules",
+    "Run",
+    "Scenario",
+    "Validation",
+    "Viability",
+    "lives",
+    "load",
+    "load_sweep",
+    "plot",
+    "read_scenario",
+    "simulate",
+    "simulate_on_cluster",
+    "sweep",
+    "validate",
+    "vary",
+    "viability",
+    "write_report",
+]
+__version__ = VERSION

@@ -1,13 +1,46 @@
-"""Figures."""
+"""Figures. Each takes `ax=` and returns it, and none shows a window or changes matplotlib's settings."""
 
-from importlib import import_module
-from pathlib import Path
-from typing import Any
+from .report.history_figures import (
+    ages_in_stages,
+    founder_lines,
+    life_tables,
+    lifespans,
+    lifetime_offspring,
+    parent_ages,
+)
+from .report.model_figures import convergence, elasticities, life_cycle, pyramid, survivorship
+from .report.risk_figures import (
+    extinction_risk,
+    growth_rate,
+    minimum_abundance,
+    size_quantiles,
+    time_to_extinction,
+    variance_split,
+)
+from .report.run_figures import structure, trajectories
+from .report.sweep_figures import sweep_heat_map, sweep_lines, sweep_scenarios
 
-
-def __getattr__(name: str) -> Any:
-    for path in sorted((Path(__file__).parent / "report").glob("*_figures.py")):
-        module = import_module(f"ibm.report.{path.stem}")
-        if name in getattr(module, "__all__", ()):
-            return getattr(module, name)
-    raise AttributeError(name)
+__all__ = [
+    "ages_in_stages",
+    "convergence",
+    "elasticities",
+    "extinction_risk",
+    "founder_lines",
+    "growth_rate",
+    "life_cycle",
+    "life_tables",
+    "lifespans",
+    "lifetime_offspring",
+    "minimum_abundance",
+    "parent_ages",
+    "pyramid",
+    "size_quantiles",
+    "structure",
+    "survivorship",
+    "sweep_heat_map",
+    "sweep_lines",
+    "sweep_scenarios",
+    "time_to_extinction",
+    "trajectories",
+    "variance_split",
+]

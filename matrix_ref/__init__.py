@@ -1,18 +1,97 @@
 """What a population model is, and what mathematics expects of it."""
 
-from importlib import import_module
-from typing import Any
+from . import examples
+from .files import (
+    Compadre,
+    Reading,
+    ReadOptions,
+    read,
+    read_census,
+    read_compadre,
+    read_initial,
+    read_life_cycle,
+    read_life_table,
+    read_stage_durations,
+)
+from .model import (
+    Aging,
+    Allee,
+    BevertonHolt,
+    Catastrophe,
+    Ceiling,
+    CyclicK,
+    Harvest,
+    LifeCycle,
+    LifeTable,
+    Litter,
+    Model,
+    ModelError,
+    NegativeBinomial,
+    Noise,
+    Poisson,
+    Quality,
+    RandomK,
+    Release,
+    Ricker,
+    Schedule,
+    TrendK,
+    YearTypes,
+)
+from .theory import Analysis, CensusSeries, Exponential, Logistic, StageDurations, analyze, founders_needed
+from .theory.dynamics import (
+    extinction_probability,
+    mean_size,
+    moments,
+    project,
+    stochastic_growth,
+    variance_split,
+)
 
-_PACKAGES = ("model", "theory", "theory.dynamics", "files")
-_MODULES = ("examples",)
-
-
-def __getattr__(name: str) -> Any:
-    if name in _MODULES:
-        return import_module(f"{__name__}.{name}")
-    if not name.startswith("_") and name not in _PACKAGES:
-        for package in _PACKAGES:
-            module = import_module(f"{__name__}.{package}")
-            if name in getattr(module, "__all__", ()):
-                return getattr(module, name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__all__ = [
+    "Aging",
+    "Allee",
+    "Analysis",
+    "BevertonHolt",
+    "Catastrophe",
+    "Ceiling",
+    "CensusSeries",
+    "Compadre",
+    "CyclicK",
+    "Exponential",
+    "Harvest",
+    "LifeCycle",
+    "LifeTable",
+    "Litter",
+    "Logistic",
+    "Model",
+    "ModelError",
+    "NegativeBinomial",
+    "Noise",
+    "Poisson",
+    "Quality",
+    "RandomK",
+    "ReadOptions",
+    "Reading",
+    "Release",
+    "Ricker",
+    "Schedule",
+    "StageDurations",
+    "TrendK",
+    "YearTypes",
+    "analyze",
+    "examples",
+    "extinction_probability",
+    "founders_needed",
+    "mean_size",
+    "moments",
+    "project",
+    "read",
+    "read_census",
+    "read_compadre",
+    "read_initial",
+    "read_life_cycle",
+    "read_life_table",
+    "read_stage_durations",
+    "stochastic_growth",
+    "variance_split",
+]

@@ -121,7 +121,8 @@ def show_features() -> None:
         run, start = simulate(load, histories=True), time.perf_counter()
         table, spent = run.histories(), time.perf_counter() - start
         print(
-            f"  histories(): {len(table):,} rows, {spent * 1e9 / len(table):.0f} ns and {table.memory_usage().sum() / len(table):.0f} bytes a row"
+            f"  histories(): {len(table):,} rows, {spent * 1e9 / len(table):.0f} ns "
+            f"and {table.memory_usage().sum() / len(table):.0f} bytes a row"
         )
 
 
@@ -175,7 +176,10 @@ def show_scale() -> None:
 
 
 def show_startup() -> None:
-    program = "import time; t = time.perf_counter(); import ibm, workloads; ibm.simulate(workloads.W, initial=100, steps=9); print(time.perf_counter() - t)"
+    program = (
+        "import time; start = time.perf_counter(); import ibm, workloads; "
+        "ibm.simulate(workloads.W, initial=100, steps=9); print(time.perf_counter() - start)"
+    )
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (fresh_process(program, NUMBA_CACHE_DIR=cache) for _ in range(2))
     print(f"\nFrom import to the first result: {cold:.1f} s with an empty cache, then {warm:.1f} s")

@@ -4,7 +4,7 @@ import difflib
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ def number(value: Any, what: str, *, low: float = 0, high: float = math.inf, abo
         raise ModelError(f"{what} is missing. Give a number; a missing value is never read as zero.")
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ModelError(f"{what} is {value!r}, but it must be a number.")
-    result = float(value) if abs(value) < 1e308 else math.inf
+    result = float(value) if -1e308 < cast(float, value) < 1e308 else math.inf
     if math.isinf(result):
         raise ModelError(f"{what} is infinite, but it must be a finite number.")
     if above and result <= low:

@@ -109,7 +109,7 @@ class LifeCycle(Description):
         its survivors stay in it. `options` go to `LifeCycle`.
         """
         young = numbers(fertility, "fertility")
-        chances = list(survival) if is_list(survival) else None  # type: ignore[arg-type]
+        chances: Any = list(survival) if is_list(survival) else None  # type: ignore[arg-type]
         if chances is None or len(chances) not in (len(young) - 1, len(young)):
             raise ModelError(
                 f"With {len(young)} fertilities, survival must list {len(young) - 1} values, "
@@ -242,7 +242,7 @@ def _within_one(moves: FloatArray, stages: Sequence[str], excess: str) -> tuple[
     choice(excess, "excess_survival", ["refuse", "rescale"])
     totals = moves.sum(axis=0)
     notes = []
-    for column in np.flatnonzero(totals > 1 + ROUNDING):
+    for column in np.flatnonzero(totals > 1 + ROUNDING).tolist():
         place = f'Column {column + 1}, "{stages[column]}": survival adds up to {totals[column]:.10g}'
         if excess == "refuse":
             raise ModelError(
