@@ -23,8 +23,11 @@ def one_step(case: Case) -> Comparison:
         yield bookkeeping(case)
         yield counted_changes(case).given(0.05)
         yield residuals.impossible
-        yield residuals.echo().given(0.1)
-        yield residuals.drift().given(0.5)
+        drift = residuals.drift().given(0.5)
+        # Residuals that all lean one way also resemble each other, so an echo would get the blame.
+        if drift.p_value > 1e-6 or _has_copies(case.run.totals):
+            yield residuals.echo().given(0.1)
+        yield drift
         yield residuals.spread().given(0.2)
         yield residuals.outlier().given(0.1)
         yield luck_of_the_years(case.original.draws).given(0.05)
@@ -158,6 +161,12 @@ class Residuals:
             return total
 
         return best_evidence(evidence, guess, cost=len(chosen) * len(members))
+
+
+def _has_copies(totals: IntArray) -> bool:
+    """Whether many of the replicates that last have the very same path."""
+    lasting = totals[totals[:, -1] > 0]
+    return len({path.tobytes() for path in lasting}) < 0.75 * len(lasting)
 
 
 def _first_decisive(findings: Iterator[Finding]) -> Finding:

@@ -160,7 +160,9 @@ class Validation:
             tag = "td" if place else "th"
             cells = zip(sides, map(escape, row), strict=True)
             rows += '<tr style="font-weight: bold">' if row[1] == "failed" else "<tr>"
-            rows += "".join(f'<{tag} style="text-align: {side}">{cell}</{tag}>' for side, cell in cells)
+            rows += "".join(
+                f'<{tag} style="text-align: {side}; padding: 0 0.5em">{cell}</{tag}>' for side, cell in cells
+            )
             rows += "</tr>"
         remarks = "".join(f"<p>{escape(remark)}</p>" for remark in self._remarks())
         return f"<p><strong>{escape(self._headline())}</strong></p><table>{rows}</table>{remarks}"

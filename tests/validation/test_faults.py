@@ -65,7 +65,9 @@ def test_a_fault_in_the_algorithm_is_caught_and_described(simulator, model, word
 
 def test_survival_off_by_one_percent_fails_the_checks_on_means():
     run = disguised(simulate(with_survival(STEADY, 1.01), initial=1000, replicates=500), STEADY)
-    assert failures(ibm.validate(run)) >= {"one step", "mean by stage", "growth rate"}
+    result = ibm.validate(run)
+    assert failures(result) >= {"one step", "mean by stage", "growth rate"}
+    assert "too high" in result["one step"].reason
 
 
 def test_the_wrong_birth_timing_fails_only_checks_that_go_beyond_means():
