@@ -73,7 +73,8 @@ def changed_cycle(cycle: LifeCycle, changes: Changes, trail: str) -> LifeCycle:
         for name, inner in groups.items()
         if name not in RATES
     }
-    return replace(cycle, **new | changed_rates(cycle, groups, trail))
+    new.update(changed_rates(cycle, groups, trail))
+    return replace(cycle, **new)
 
 
 def _changed(current: Any, changes: Changes, name: str, trail: str, stages: tuple[str, ...]) -> Any:

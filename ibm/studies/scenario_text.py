@@ -50,8 +50,9 @@ def _is_table(key: str, value: Any) -> bool:
 
 def _fields(part: Any) -> dict[str, Any]:
     """A part's arguments, without those that are at their defaults."""
+    kind: type = type(part)
     given = {}
-    for key, default in arguments(type(part)).items():
+    for key, default in arguments(kind).items():
         value = getattr(part, key, default)
         if isinstance(value, np.ndarray):
             if key != "C" or value.any():

@@ -54,6 +54,7 @@ def hostile(tmp_path_factory):
     return run, path
 
 
+@pytest.mark.slow
 def test_the_page_has_every_section_and_needs_no_other_file(hostile):
     page = read(hostile[1])
     page.assert_self_contained()
@@ -63,17 +64,20 @@ def test_the_page_has_every_section_and_needs_no_other_file(hostile):
     assert "Ever below 2 in the chosen stages" in page.texts and "at most 0.0123" in " ".join(page.texts)
 
 
+@pytest.mark.slow
 def test_names_and_titles_stay_text(hostile):
     page = read(hostile[1])
     assert {TITLE, *hostile[0].stages} <= set(page.texts)
     assert not any("onerror" in attributes for _, attributes in page.tags)
 
 
+@pytest.mark.slow
 def test_the_page_alone_is_enough_to_repeat_the_run(hostile, tmp_path):
     (tmp_path / "scenario.toml").write_text(read(hostile[1]).scenario, encoding="utf-8")
     assert_same_run(hostile[0], ibm.read_scenario(tmp_path / "scenario.toml").simulate())
 
 
+@pytest.mark.slow
 def test_a_page_is_not_overwritten_unasked(hostile):
     with pytest.raises(mr.ModelError, match="already exists"):
         ibm.write_report(*hostile)

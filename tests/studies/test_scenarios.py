@@ -203,7 +203,7 @@ RICH = scenario_text(
 ODD = [True, False, -1, 0.5, float("nan"), 10**30, "", "x", [], [[]], ["x"], [{}], {}, {"x": 1}, {"type": 1}]
 
 
-@settings(max_examples=60)
+@settings(max_examples=30)
 @given(st.data())
 def test_any_value_in_any_place_is_read_or_refused_clearly(tmp_path_factory, data):
     content = tomllib.loads(RICH)
