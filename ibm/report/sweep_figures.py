@@ -77,7 +77,7 @@ def sweep_lines(
         ax.plot([], [], "--", color=THEORY if by is None else MUTED, label=name)
     if difference:
         ax.axhline(0, color=MUTED, linewidth=0.8)
-    if len(groups) <= 2 * _MOST_LINES:
+    if 1 < len(ax.get_legend_handles_labels()[0]) <= 2 * _MOST_LINES:
         ax.legend(title=None if by in (None, "scenario") else _text(by), frameon=False, fontsize="small")
     ax.set(xlabel=_text(x, 60), ylabel=_label(outcome, difference))
     return ax

@@ -126,7 +126,7 @@ def _design(plan: Plan) -> Iterator[tuple[str, str]]:
             yield name, text or ("The model as it is." if same else "A model of its own.")
     for name, axis in plan.design.axes.items():
         if name in plan.design.ranges:
-            low, high = value_text(min(axis.values)), value_text(max(axis.values))
+            low, high = words.figure(min(axis.values), 3), words.figure(max(axis.values), 3)
             yield name, f"{len(axis.values):,} values from {low} to {high}, in a Latin hypercube."
         else:
             yield name, words.listed([value_text(label) for label in axis.labels])
