@@ -51,7 +51,8 @@ class Register:
     @cached_property
     def ancestor(self) -> IntArray:
         """The row of the founder or released individual that each descends from."""
-        ancestor = np.arange(len(self.first), dtype=np.int32 if len(self.first) < 2**31 else np.int64)
+        count = len(self.first)
+        ancestor: IntArray = np.arange(count, dtype=np.int32 if count < 2**31 else np.int64)
         ancestor[self.young] = self.mothers
         while self.native[ancestor].any():  # each pass doubles the generations spanned
             ancestor = ancestor[ancestor]

@@ -23,8 +23,9 @@ class Figure(NamedTuple):
         return cls(Interval(*np.full(3, np.nan)), np.nan, life_cycle, reason)
 
     def row(self) -> dict[str, Any]:
-        numbers = {**self.estimate.columns("value"), "expected": self.expected, "life_cycle": self.life_cycle}
-        return {name: float(value) for name, value in numbers.items()} | {"note": self.note}
+        value, low, high = map(float, self.estimate)
+        theory = {"expected": float(self.expected), "life_cycle": float(self.life_cycle)}
+        return {"value": value, "low": low, "high": high, **theory, "note": self.note}
 
 
 def frame(columns: dict[str, Any], index: str, first: int) -> "pd.DataFrame":

@@ -101,7 +101,7 @@ def ages_in_stages(result: Lives | Run, *, ax: "Axes | None" = None) -> "Axes":
     ax.hlines(place, table["low"], table["high"], SIMULATED, lw=1.5)
     ax.plot(table["mean_age"], place, "o", color=SIMULATED, ms=2 + 4 * size, label="Mean")
     theory, name, _ = _theory(table)
-    ax.plot(theory, place, "|", color=THEORY, ms=4 + 14 * size, mew=1.5, label=name)
+    ax.plot(theory, place, "|", color=THEORY, ms=4 + 9 * size, mew=1.5, label=name)
     named = place[:: -(-len(table) // 20)]
     ax.set_yticks(named, [plain(short(stage, 24)) for stage in table.index[named]])
     ax.set_ylim(len(table) - 0.5, -0.5)
@@ -180,7 +180,8 @@ def _age_axis(ax: "Axes", result: Lives, name: str) -> None:
 
 def _right(ax: "Axes", title: str) -> "Axes":
     """Finished with the legend at the top right, which these shapes leave empty."""
-    finish(ax, title, columns=1).get_legend().set_loc("upper right")
+    if legend := finish(ax, title, columns=1).get_legend():
+        legend.set_loc("upper right")
     return ax
 
 
