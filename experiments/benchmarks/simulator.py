@@ -3,7 +3,7 @@
     uv run --group benchmark python experiments/benchmarks/simulator.py [SECTION ...]
 
 The sections are rivals, features, threads, scale and startup. Times are of the public call, on one thread
-unless stated, in ns per individual per step. Contenders take turns, and each one's best round counts.
+unless stated, in ns per individual per step. Contenders take turns, and each one's median round counts.
 """
 
 import json
@@ -27,6 +27,13 @@ import ibm
 
 Contender = Callable[[], np.ndarray]
 
+#: Each with how it is scaled down, on W-large and on W-many.
+SLOWER = {
+    "NumPy rows": (rivals.numpy_rows, {"steps": 10}, {"replicates": 2000}),
+    "Mesa": (rivals.with_mesa, {"size": 30_000, "steps": 10}, {"replicates": 30}),
+    "Starsim": (rivals.with_starsim, {"size": 200_000, "steps": 10}, {"replicates": 5}),
+}
+
 
 def simulate(load: Workload, **options: Any) -> ibm.Run:
     return ibm.simulate(load.model, **{**load.settings, "seed": 1, "threads": 1, "progress": False} | options)
@@ -36,16 +43,23 @@ def popibm(load: Workload, **options: Any) -> Contender:
     return lambda: simulate(load, **options).counts
 
 
-def race(contenders: dict[str, Contender], rounds: int = 5) -> tuple[dict[str, float], dict[str, np.ndarray]]:
+def race(contenders: dict[str, Contender], rounds: int = 7) -> tuple[dict[str, float], dict[str, np.ndarray]]:
     """Each contender's time per individual-step, and its counts. A first round warms up, and is not timed."""
     counts = {name: contender() for name, contender in contenders.items()}
-    best = dict.fromkeys(contenders, np.inf)
+    seconds: dict[str, list[float]] = {name: [] for name in contenders}
     for _ in range(rounds):
         for name, contender in contenders.items():
             start = time.perf_counter()
             contender()
-            best[name] = min(best[name], time.perf_counter() - start)
-    return {name: best[name] * 1e9 / counts[name][:, :-1].sum() for name in contenders}, counts
+            seconds[name].append(time.perf_counter() - start)
+    return {name: np.median(seconds[name]) * 1e9 / counts[name][:, :-1].sum() for name in contenders}, counts
+
+
+def shortened(load: Workload) -> Workload:
+    """A fifth of the work, in populations of the same size."""
+    if load.replicates == 1:
+        return replace(load, steps=load.steps // 5)
+    return replace(load, replicates=load.replicates // 5)
 
 
 def verdict(load: Workload, counts: np.ndarray) -> str:
@@ -60,32 +74,22 @@ def verdict(load: Workload, counts: np.ndarray) -> str:
 def show_rivals() -> None:
     for title, load in WORKLOADS.items():
         capacity = simulate(load, engine="counts").capacity
-        loads = {"popibm": load, "plain loop": load}
-        contenders = {"popibm": popibm(load), "plain loop": partial(rivals.plain_loop, load, capacity)}
+        loads = {"popibm": load, "plain loop": shortened(load)}
+        plain = partial(rivals.plain_loop, loads["plain loop"], capacity)
+        contenders = {"popibm": popibm(load), "plain loop": plain}
         if title.startswith("W-"):
-            slower = {
-                "NumPy rows": (rivals.numpy_rows, 1),
-                "Mesa": (rivals.with_mesa, 100),
-                "Starsim": (rivals.with_starsim, 5 if load.replicates == 1 else 1000),
-            }
-            for name, (rival, fewer) in slower.items():
+            for name, (rival, large, many) in SLOWER.items():
                 if not find_spec(name.split()[0].lower()):
                     print(f"{name} is not installed: use --group benchmark.")
                     continue
-                loads[name] = replace(
-                    load,
-                    **{"size": load.size // fewer}
-                    if load.replicates == 1
-                    else {"replicates": load.replicates // fewer},
-                )
+                loads[name] = replace(load, **(large if load.replicates == 1 else many))
                 contenders[name] = partial(rival, loads[name])
-        times, counts = race(contenders, rounds=3)
+        times, counts = race(contenders)
         print(f"\n{title}")
         for name, ns in times.items():
-            scale = f"{loads[name].size:,} × {loads[name].replicates:,}"
-            print(
-                f"  {name:12}{ns:10,.2f} ns{ns / times['popibm']:10,.1f}×  {scale:16}{verdict(loads[name], counts[name])}"
-            )
+            check = verdict(loads[name], counts[name])
+            scale = " × ".join(f"{number:,}" for number in loads[name].settings.values())
+            print(f"  {name:12}{ns:10,.2f} ns{ns / times['popibm']:10,.1f}×  {scale:22}{check}")
         if title == "W-large":
             sizes = np.full((1, load.steps + 1), load.size)
             floor = race({"copy": lambda load=load, sizes=sizes: rivals.copy_rows(load) or sizes})[0]["copy"]
@@ -101,7 +105,7 @@ def show_features() -> None:
             "regulated": popibm(WORKLOADS[f"regulated, {size}"]),
             "histories": popibm(load, histories=True),
             "rules": popibm(load, rules=rules),
-            "plain loop": partial(rivals.plain_loop, load, simulate(load).capacity),
+            "plain loop": partial(rivals.plain_loop, shortened(load), simulate(load).capacity),
         }
         if size == "many":
             contenders |= {
@@ -114,9 +118,8 @@ def show_features() -> None:
             print(f"  {name:12}{ns:10.2f} ns{ns / times['popibm']:8.2f}× the time")
         print(f"  rules are {times['plain loop'] / times['rules']:.2f}× as fast as the plain loop")
         if size == "many":
-            print(
-                f"  the count engine is {times['NumPy counts'] / times['count engine']:.2f}× as fast as NumPy's counts"
-            )
+            gain = times["NumPy counts"] / times["count engine"]
+            print(f"  the count engine is {gain:.2f}× as fast as NumPy's counts")
         simulate(load, steps=1, histories=True).histories()
         run, start = simulate(load, histories=True), time.perf_counter()
         table, spent = run.histories(), time.perf_counter() - start
@@ -132,9 +135,8 @@ def show_threads() -> None:
         times, counts = race(
             {str(threads): popibm(WORKLOADS[title], threads=threads) for threads in (1, 2)}, rounds=15
         )
-        print(
-            f"{title}: two threads are {times['1'] / times['2']:.2f}× as fast; same counts: {np.array_equal(*counts.values())}"
-        )
+        same = np.array_equal(*counts.values())
+        print(f"{title}: two threads are {times['1'] / times['2']:.2f}× as fast; same counts: {same}")
 
 
 def fresh_process(program: str, **environment: str) -> Any:

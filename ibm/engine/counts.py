@@ -55,7 +55,7 @@ def _set_odds(plan: Plan) -> None:
 
 @inline
 def _odds(stages: Table, edges: Table, newborn: bool) -> None:
-    """Each edge's chance among those who take no later edge. Built from sums, it is exactly 1 when it should be."""
+    """Each edge's chance among those who take no later edge. Made from sums, it can be exactly 1."""
     so_far = 0.0
     for edge in edges:
         keep = stages[edge.target].keep_newborn if newborn else stages[edge.target].keep_survivor

@@ -50,9 +50,9 @@ def _do(plan: Plan, phase: int, argument: int) -> bool:
 
 
 @kernel
-def do_part(plan: Plan, phase: int, part: int) -> bool:
+def do_part(plan: Plan, address: int, part: int) -> bool:
     """One thread's share of a phase that `advance` handed out. The results are those of a single thread."""
-    return _do(plan, phase, part)
+    return call_phase(address, plan, part) != 0
 
 
 @kernel
@@ -70,13 +70,14 @@ def advance(plan: Plan) -> int:
                 return NEEDS_ROOM
             _do(plan, KEEP_TRAITS, FOUNDED)
             _do(plan, KEEP_RECORDS, FOUNDED)
+            now.replicate_key = split(settings.key, now.first_replicate + now.replicate)
             now.next, work = DRAW, work + now.living + 50
         if now.next == DRAW:
             if now.step == steps or (now.living == 0 and not refilled):
                 _do(plan, KEEP_RECORDS, ENDED)
                 now.replicate, now.step, now.next = now.replicate + 1, 0, FOUND
                 continue
-            now.key = split(split(settings.key, now.first_replicate + now.replicate), now.step)
+            now.key = split(now.replicate_key, now.step)
             if afresh or settings.varies:
                 _do(plan, SET_THRESHOLDS, int(afresh))
             if now.other_broods and not plan.phases[OTHER_BROODS]:
@@ -143,7 +144,10 @@ def _settle(plan: Plan) -> bool:
             return False
         place_newborns(plan, index)
     _do(plan, APPLY_CUTS, 0)
-    lay_out(plan, now.parts)
+    if now.parts == 1:  # apart, so that the usual case has no loop over parts
+        lay_out(plan, 1)
+    else:
+        lay_out(plan, now.parts)
     return now.next_living <= plan.settings.limit and now.next_id + now.arrivals < ID_MASK
 
 
@@ -156,8 +160,8 @@ def _fits(plan: Plan, census: int) -> bool:
         fits &= now.conceived + LANES <= len(plan.mothers)
     if plan.phases[KEEP_RECORDS]:
         if plan.marks.size:
-            fits &= plan.filled[BIRTHS] + now.conceived + now.arrivals <= len(plan.births)
-            fits &= plan.filled[DEATHS] + now.living + now.arrivals <= len(plan.deaths)
+            fits &= plan.filled[BIRTHS] + now.conceived + now.arrivals + LANES <= len(plan.births)
+            fits &= plan.filled[DEATHS] + now.living + now.arrivals + LANES <= len(plan.deaths)
         if plan.list_at[census]:
             fits &= plan.filled[LISTED] + now.next_living * (1 + len(plan.first_traits)) <= len(plan.listed)
     return fits

@@ -12,7 +12,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # numba renews a cached kernel only when the kernel's own file changes. With a digest of the whole
 # engine in its name, a change to anything that it calls renews it too.
 _SOURCE = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-DIGEST = hashlib.sha256(_SOURCE + repr(numba.config.BOUNDSCHECK).encode()).hexdigest()[:12]
+DIGEST = hashlib.sha256(_SOURCE + repr(vars(numba.config)["BOUNDSCHECK"]).encode()).hexdigest()[:12]
 
 # Nothing is allocated, so reference counting is off. It would cost more than a small population's step.
 OPTIONS: dict[str, Any] = {"_nrt": False, "error_model": "numpy"}

@@ -5,20 +5,23 @@ so `&`, `|` and `~` are the operations on sets. LLVM turns these functions into 
 instructions, or whatever the processor has, and the results are the same everywhere.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from .jit import inline
 from .llvm import I32, I64, MachineType, Memory, call, machine_type, primitive, spread
 
 LANES = 32
+SPILL = 8
 
 SHORTS = ir.VectorType(ir.IntType(16), LANES)
 WORDS = ir.VectorType(I64, 8)
 _BIT = ir.IntType(1)
+_COMPRESS = "llvm.experimental.vector.compress.v8i64"
+_MASKED_STORE = "llvm.masked.store.v8i64.p0"
 
 
 class _Lanes(MachineType):
@@ -64,8 +67,9 @@ def same(builder: Any, value: Any) -> Any:
 
 @primitive(Lanes)
 def put(builder: Any, lanes: Any, mask: Any, value: Any) -> Any:
-    """The lanes, with `value` in those of the mask."""
-    return builder.select(_from_mask(builder, mask, LANES), spread(builder, value, SHORTS), lanes)
+    """The lanes, with `value` in those of the mask. It is a number, or other lanes."""
+    values = value if value.type == SHORTS else spread(builder, value, SHORTS)
+    return builder.select(_from_mask(builder, mask, LANES), values, lanes)
 
 
 @primitive(types.int64)
@@ -89,59 +93,77 @@ def store(builder: Any, array: Memory, at: Any, lanes: Any) -> None:
     builder.store(lanes, array.address(at, I64(LANES), SHORTS), align=2)
 
 
-def _append(builder: Any, out: Memory, cursor: Any, mask: Any, values: Callable[[Any, ir.Type], Any]) -> Any:
-    """Write the mask's lanes of `values(lane, type)` from `cursor`, touching nothing else."""
+def _store_some(builder: Any, out: Memory, at: Any, values: Any, count: Any) -> None:
+    written = _from_mask(builder, _lowest_bits(builder, count), 8)
+    target = out.address(at, count, WORDS)
+    call(builder, _MASKED_STORE, ir.VoidType(), values, target, I32(1), written)
+
+
+def _append(builder: Any, lanes: int, tidy: bool, *arguments: Any) -> Any:
+    out, cursor, source, at, mask, keep, tag = arguments
     if not out.processor_has("avx512f"):  # elsewhere LLVM's compress loses to a loop over the set bits
+        mask = builder.and_(mask, I64(2**lanes - 1))
         rest = cgutils.alloca_once_value(builder, mask)
         with cgutils.for_range(builder, builder.ctpop(mask)) as loop:
             bits = builder.load(rest)
+            item = builder.load(source.address(builder.add(at, builder.cttz(bits, _BIT(1))), I64(1), I64))
             target = out.address(builder.add(cursor, loop.index), I64(1), I64)
-            builder.store(values(builder.cttz(bits, _BIT(1)), I64), target)
+            builder.store(builder.or_(builder.and_(item, keep), tag), target)
             builder.store(builder.and_(bits, builder.sub(bits, I64(1))), rest)
         return builder.add(cursor, builder.ctpop(mask))
     # Eight at a time, as sixteen crash LLVM; and in a register, which is twice as fast as compressstore.
-    for lane in range(0, LANES, 8):
+    for lane in range(0, lanes, 8):
         bits = builder.and_(builder.lshr(mask, I64(lane)), I64(255))
-        chosen, total = _from_mask(builder, bits, 8), builder.ctpop(bits)
-        name = "llvm.experimental.vector.compress.v8i64"
-        packed = call(builder, name, WORDS, values(I64(lane), WORDS), chosen, WORDS(ir.Undefined))
-        target, written = (
-            out.address(cursor, total, WORDS),
-            _from_mask(builder, _lowest_bits(builder, total), 8),
-        )
-        call(builder, "llvm.masked.store.v8i64.p0", ir.VoidType(), packed, target, I32(1), written)
-        cursor = builder.add(cursor, total)
+        items = builder.load(source.address(builder.add(at, I64(lane)), I64(8), WORDS), align=8)
+        items = builder.or_(builder.and_(items, spread(builder, keep, WORDS)), spread(builder, tag, WORDS))
+        packed = call(builder, _COMPRESS, WORDS, items, _from_mask(builder, bits, 8), WORDS(ir.Undefined))
+        if tidy:
+            _store_some(builder, out, cursor, packed, builder.ctpop(bits))
+        else:
+            builder.store(packed, out.address(cursor, I64(8), WORDS), align=8)
+        cursor = builder.add(cursor, builder.ctpop(bits))
     return cursor
 
 
-def _like(builder: Any, value: Any, kind: ir.Type) -> Any:
-    return value if kind == I64 else spread(builder, value, kind)
-
-
 @primitive(types.int64)
-def append(
-    builder: Any, out: Memory, cursor: Any, source: Memory, at: Any, mask: Any, keep: Any, tag: Any
-) -> Any:
-    """Append `source[at + lane] & keep | tag` for the mask's lanes, and return the cursor after them.
+def append(builder: Any, *arguments: Any) -> Any:
+    """`append(out, cursor, source, at, mask, keep, tag)` returns the cursor after what it writes.
 
-    Items are 64 bits of any kind. Threads can append to neighbouring stretches of one array.
+    That is `source[at + lane] & keep | tag` for each lane of the mask. Items are 64 bits of any kind.
+    Nothing else is touched, so threads can append to neighbouring stretches of one array.
     """
-
-    def values(lane: Any, kind: ir.Type) -> Any:
-        items = builder.load(
-            source.address(builder.add(at, lane), I64(getattr(kind, "count", 1)), kind), align=8
-        )
-        return builder.or_(builder.and_(items, _like(builder, keep, kind)), _like(builder, tag, kind))
-
-    return _append(builder, out, cursor, mask, values)
+    return _append(builder, LANES, True, *arguments)
 
 
 @primitive(types.int64)
-def append_counting(builder: Any, out: Memory, cursor: Any, start: Any, mask: Any) -> Any:
-    """Append `start + lane` for the mask's lanes, and return the cursor after them."""
+def _append_half(builder: Any, *arguments: Any) -> Any:
+    return _append(builder, LANES // 2, False, *arguments)
 
-    def values(lane: Any, kind: ir.Type) -> Any:
-        base = _like(builder, builder.add(start, lane), kind)
-        return base if kind == I64 else builder.add(base, WORDS(list(range(8))))
 
-    return _append(builder, out, cursor, mask, values)
+@inline
+def append_quickly(
+    out: Any, cursor: int, source: Any, at: int, size: int, mask: int, keep: int, tag: int
+) -> int:
+    """`append` where only `size` lanes are filled. It may spoil the `SPILL` items after the new cursor."""
+    cursor = _append_half(out, cursor, source, at, mask, keep, tag)
+    if size > LANES // 2:
+        cursor = _append_half(out, cursor, source, at + LANES // 2, mask >> LANES // 2, keep, tag)
+    return cursor
+
+
+@primitive(types.none)
+def count_up(builder: Any, out: Memory, at: Any, start: Any, size: Any) -> None:
+    """Write start, start + 1 and so on: `size` of them, or 32 if that is fewer."""
+    if not out.processor_has("avx512f"):
+        with cgutils.for_range(builder, call(builder, "llvm.umin.i64", I64, size, I64(LANES))) as loop:
+            builder.store(
+                builder.add(start, loop.index), out.address(builder.add(at, loop.index), I64(1), I64)
+            )
+        return
+    starts, sizes = spread(builder, start, WORDS), spread(builder, size, WORDS)
+    for lane in range(0, LANES, 8):
+        places = WORDS(list(range(lane, lane + 8)))
+        written = builder.icmp_signed("<", places, sizes)
+        total = builder.ctpop(builder.zext(builder.bitcast(written, ir.IntType(8)), I64))
+        target = out.address(builder.add(at, I64(lane)), total, WORDS)
+        call(builder, _MASKED_STORE, ir.VoidType(), builder.add(starts, places), target, I32(1), written)

@@ -4,13 +4,12 @@ import math
 from typing import Any
 
 from .jit import inline, routine
-from .lanes import count
+from .lanes import count, equal, less, put, same
 from .samplers import binomial, gamma, poisson
-from .state import LITTER, LITTER_TABLE, MAX_COUNT, NEGATIVE_BINOMIAL, Table
-from .streams import ONE, below, threshold, uniform
+from .state import COMMON_LITTERS, LITTER, LITTER_TABLE, MAX_COUNT, NEGATIVE_BINOMIAL, Table
+from .streams import ONE, TAIL_BITS, below, rarely, threshold, uniform
 
-# Litters up to this size are counted without a branch.
-_COMMON = 4
+_NEVER = 2**15 - 1  # a head above all others
 
 
 @routine
@@ -30,8 +29,9 @@ def tabulate(brood: Any, settings: Any, litters: Table) -> None:
         chance = chances[size]
         brood.more_than[size] = threshold(tail / total)
         tail += chance
-    for size in range(sizes, _COMMON):
-        brood.more_than[size] = 0
+    for size in range(COMMON_LITTERS + 1):
+        brood.heads[size] = brood.more_than[size] >> TAIL_BITS if size < sizes else 0
+    brood.heads[COMMON_LITTERS] += 1  # so that a tie with the last one is in doubt too
 
 
 @inline
@@ -69,16 +69,24 @@ def _litter_chances(chances: Table, counted: float, breeding: float, litters: Ta
 
 
 @inline
-def count_young(draws: Any, mothers: int, more_than: Table) -> int:
-    """The sum of up to 32 litters: those with more than 0 young, and with more than 1, and so on."""
-    total = 0
-    for size in range(_COMMON):
-        larger = mothers & below(draws, more_than[size])
-        total += count(larger)
-    size = _COMMON
-    while larger:
-        larger &= below(draws, more_than[size])
-        total, size = total + count(larger), size + 1
+def count_young(draws: Any, mothers: int, common: Table, broods: Table, brood: int) -> int:
+    """The sum of up to 32 litters: those with more than 0 young, and with more than 1, and so on.
+
+    Nearly always every litter is a common one, and the heads of the draws settle it.
+    """
+    heads = put(same(_NEVER), mothers, draws[0])
+    total, doubtful = 0, less(heads, common[COMMON_LITTERS])
+    for size in range(COMMON_LITTERS):
+        total, doubtful = total + count(less(heads, common[size])), doubtful | equal(heads, common[size])
+    return _count_any_young(draws, mothers, broods[brood]) if rarely(doubtful) else total
+
+
+@routine
+def _count_any_young(draws: Any, mothers: int, brood: Any) -> int:
+    total = size = 0
+    while mothers:
+        mothers &= below(draws, brood.more_than[size])
+        total, size = total + count(mothers), size + 1
     return total
 
 

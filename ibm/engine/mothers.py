@@ -1,28 +1,32 @@
 """Each newborn's mother. Counting needs only the sum of the litters, so their draws are made again here."""
 
-from .fates import breeders, brood_key, stage_key
+from typing import Any
+
+from .fates import breeders, litter_stream, width
 from .jit import inline, routine
-from .lanes import LANES, append, append_counting, first
+from .lanes import LANES, append, append_quickly, first, lowest
 from .plan import Plan
 from .samplers import whole_below
-from .state import FATES, ID_BITS, NURSERIES, SIBLINGS, Table
+from .state import FATES, ID_BITS, ID_MASK, NURSERIES, SIBLINGS, Table
 from .streams import ONE, below, draws_at, new_stream, split
 
 
 @inline
-def list_mothers(plan: Plan, nursery: int, as_rows: bool) -> None:
-    """Fill `plan.mothers` with each mother, once for every young that she has in this nursery.
+def list_mothers(plan: Plan, nursery: int, out: Table, tag: Any) -> None:
+    """Fill `out` with each mother, once for every young that she has in this nursery.
 
-    An entry is her row, or else her stage above her place in the rows.
+    An entry is her id with the `tag`. If that is None, it is her stage above her place in the rows.
     """
-    now, stages, listed, cursor = plan.now, plan.stages, plan.mothers, 0
+    now, stages, cursor, only_survivors = plan.now, plan.stages, 0, plan.settings.only_survivors_breed
     rows, starts, sizes = (
         plan.rows[now.step & 1],
         plan.starts[now.step & 1],
         plan.counts[now.replicate, now.step],
     )
+    fate_key, next_place = split(now.key, FATES), 0
     for source in range(len(stages)):
         stage, start, size = stages[source], starts[source], sizes[source]
+        place, next_place = next_place, next_place + 2 * width(size)
         for index in range(stage.first_brood, stage.end_brood):
             brood = plan.broods[index]
             if brood.nursery != nursery:
@@ -30,18 +34,31 @@ def list_mothers(plan: Plan, nursery: int, as_rows: bool) -> None:
             if plan.settings.ruled or not brood.tabled:
                 for at in range(start, start + size):
                     for _ in range(plan.litters[int(brood.clonal), at]):
-                        listed[cursor], cursor = rows[at] if as_rows else source << ID_BITS | at, cursor + 1
+                        out[cursor] = source << ID_BITS | at if tag is None else rows[at] & ID_MASK | tag
+                        cursor += 1
                 continue
-            fate_key, key = stage_key(split(now.key, FATES), source), brood_key(now, brood, source)
+            key, first_draw = litter_stream(now, brood, place, size)
             for at in range(0, size, LANES):
-                draws, young = draws_at(key, at), 0
-                mothers = breeders(plan, stage, draws_at(fate_key, at), first(size - at))
-                while mothers := mothers & below(draws, brood.more_than[young]):
-                    if as_rows:
-                        cursor = append(listed, cursor, rows, start + at, mothers, -1, 0)
+                draws, young, mothers = draws_at(key, first_draw + at), 0, first(size - at)
+                if only_survivors:
+                    mothers = breeders(True, stage, draws_at(fate_key, place + at), mothers)
+                mothers &= below(draws, brood.more_than[0])
+                while mothers:
+                    if tag is None:
+                        cursor = _append_places(out, cursor, source << ID_BITS | start + at, mothers)
                     else:
-                        cursor = append_counting(listed, cursor, source << ID_BITS | start + at, mothers)
+                        cursor = append_quickly(
+                            out, cursor, rows, start + at, size - at, mothers, ID_MASK, tag
+                        )
                     young += 1
+                    mothers &= below(draws, brood.more_than[young])
+
+
+@inline
+def _append_places(out: Table, cursor: int, place: int, mask: int) -> int:
+    while mask:
+        out[cursor], cursor, mask = place + lowest(mask), cursor + 1, mask & (mask - 1)
+    return cursor
 
 
 @routine

@@ -5,19 +5,17 @@ from typing import Any
 from .cuts import cut
 from .fates import stretch
 from .jit import inline, routine
-from .lanes import LANES, append, append_counting, equal, first, load
+from .lanes import LANES, SPILL, append, append_quickly, count_up, equal, load
 from .plan import Plan, phase
 from .samplers import whole_below
-from .state import BIRTH_ZERO, CEILING, CROWDING, CUTS, HARVEST, ID_BITS, VICTIMS, Table
+from .state import BIRTH_ZERO, BLOCK, CEILING, CROWDING, CUTS, HARVEST, ID_BITS, VICTIMS, Table
 from .streams import new_stream, split
-
-# Rows are moved a block at a time, so that they stay in the fastest cache while each edge takes its own.
-BLOCK = 2048
 
 
 @inline
 def padded(size: int) -> int:
-    return (size + LANES - 1) & -LANES
+    """Room for a group: whole sets of lanes, and enough after it for an append to spill into."""
+    return (size + SPILL + LANES - 1) & -LANES
 
 
 @inline
@@ -73,51 +71,69 @@ def _strike(stream: Any, fates: Table, edge: Any, cause: int, tally: Table) -> N
 @inline
 def lay_out(plan: Plan, parts: int) -> None:
     """Count the next census, and give each edge its place in the next rows."""
-    now, stages = plan.now, plan.stages
+    now, stages, edges, arrivals = plan.now, plan.stages, plan.edges, plan.arrivals
     sizes, starts = plan.counts[now.replicate, now.step + 1], plan.starts[~now.step & 1]
-    at = living = arrival = 0
+    cursors, tally = plan.cursors, plan.tally
+    at = living = 0
     for target in range(len(stages)):
         start = at
-        while arrival < stages[target].end_arrival:
-            edge = plan.arrivals[arrival]
+        for arrival in range(stages[target].first_arrival, stages[target].end_arrival):
+            edge = arrivals[arrival]
             for part in range(parts):
-                plan.cursors[part, edge] = at
-                at += plan.tally[part, edge]
-            arrival += 1
+                cursors[part, edge] = at
+                at += tally[part, edge]
         starts[target], sizes[target] = start, at - start
         living += at - start
         at = padded(at)
     identity = now.next_id
-    for edge in range(plan.settings.first_birth_edge, len(plan.edges)):
-        plan.edges[edge].first_id = identity
-        identity += plan.tally[0, edge]
+    for edge in range(plan.settings.first_birth_edge, len(edges)):
+        edges[edge].first_id = identity
+        identity += tally[0, edge]
     now.rows, now.next_living, now.arrivals = at, living, identity - now.next_id
 
 
 @phase
 def move_rows(plan: Plan, part: int) -> bool:
     """Copy the survivors into the next rows, and write rows for the newborn and the released."""
-    settings, now, edges, cursors = plan.settings, plan.now, plan.edges, plan.cursors[part]
-    this, other, parts, stages, fates = now.step & 1, ~now.step & 1, now.parts, plan.stages, plan.fates
-    rows, following = plan.rows[this], plan.rows[other]
-    sizes, starts = plan.counts[now.replicate, now.step], plan.starts[this]
-    for source in range(len(stages)):
-        stage = stages[source]
-        begin, end = stretch(sizes[source], part, parts)
-        for block in range(starts[source] + begin, starts[source] + end, BLOCK):
-            stop = min(block + BLOCK, starts[source] + end)
-            for edge in range(stage.first_edge, stage.end_edge):
-                cursors[edge] = copy(rows, fates, block, stop, edges[edge].target, following, cursors[edge])
-    for edge in range(settings.first_birth_edge, len(edges)):
-        age = (
-            settings.newborn_age
-            if edge < settings.first_release_edge
-            else plan.stages[edges[edge].target].age
-        )
-        begin, end = stretch(plan.tally[0, edge], part, parts)
-        row = row_of(edges[edge].first_id + begin, age, now.step + 1)
-        fill(following, plan.cursors[0, edge] + begin, row, end - begin)
+    if plan.now.living <= BLOCK:
+        _move_few(plan)
+        _add_arrivals(plan, 0, 1)
+    else:
+        _move_many(plan, part)
     return True
+
+
+@inline
+def _move_few(plan: Plan) -> None:
+    """Each group fills from its start to its end, so whatever an append spoils is yet to be written."""
+    now, edges, cursors, fates = plan.now, plan.edges, plan.cursors[0], plan.fates
+    rows, following = plan.rows[now.step & 1], plan.rows[~now.step & 1]
+    sizes, starts = plan.counts[now.replicate, now.step], plan.starts[now.step & 1]
+    for index in range(plan.settings.first_birth_edge):
+        edge, cursor = edges[index], cursors[index]
+        at, end = starts[edge.source], starts[edge.source] + sizes[edge.source]
+        while at < end:
+            taking = equal(load(fates, at), edge.target)
+            cursor = append_quickly(following, cursor, rows, at, end - at, taking, -1, 0)
+            at += LANES
+
+
+@routine
+def _move_many(plan: Plan, part: int) -> None:
+    now, edges, cursors = plan.now, plan.edges, plan.moving[part]
+    for edge in range(len(edges)):
+        cursors[edge] = plan.cursors[part, edge]
+    rows, following = plan.rows[now.step & 1], plan.rows[~now.step & 1]
+    for source in range(len(plan.stages)):
+        stage, start = plan.stages[source], plan.starts[now.step & 1, source]
+        begin, end = stretch(plan.counts[now.replicate, now.step, source], part, now.parts)
+        for block in range(start + begin, start + end, BLOCK):
+            stop = min(block + BLOCK, start + end)
+            for edge in range(stage.first_edge, stage.end_edge):
+                cursors[edge] = copy(
+                    rows, plan.fates, block, stop, edges[edge].target, following, cursors[edge]
+                )
+    _add_arrivals(plan, part, now.parts)
 
 
 @inline
@@ -130,7 +146,20 @@ def copy(old: Table, fates: Table, at: int, end: int, fate: int, new: Table, cur
 
 
 @inline
-def fill(rows: Table, cursor: int, row: int, size: int) -> None:
+def _add_arrivals(plan: Plan, part: int, parts: int) -> None:
+    settings, now = plan.settings, plan.now
+    for index in range(settings.first_birth_edge, len(plan.edges)):
+        edge = plan.edges[index]
+        age = settings.newborn_age if index < settings.first_release_edge else plan.stages[edge.target].age
+        begin, end = stretch(plan.tally[0, index], part, parts)
+        row = row_of(edge.first_id + begin, age, now.step + 1)
+        fill(plan.rows[~now.step & 1], plan.cursors[0, index] + begin, row, end - begin)
+
+
+@inline
+def fill(rows: Table, start: int, row: int, size: int) -> None:
     """`size` rows of one age, with ids counting up from `row`'s."""
-    for at in range(0, size, LANES):
-        cursor = append_counting(rows, cursor, row + at, first(size - at))
+    done = 0
+    while done < size:
+        count_up(rows, start + done, row + done, size - done)
+        done += LANES

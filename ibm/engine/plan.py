@@ -85,8 +85,10 @@ class Plan:
     # The individuals. Even and odd steps take turns in a pair of arrays.
     rows = Slot("i8", 1, pair=True)
     starts = Slot("i8", 2)  # (2, stages): where each stage's rows begin, at a multiple of LANES
+    heads = Slot("u2", 1)  # of a small population's draws
     fates = Slot("u2", 1)
-    cursors = Slot("i8", 2)  # (parts, edges): where the next individual to take an edge goes
+    cursors = Slot("i8", 2)  # (parts, edges): where the first individual to take an edge goes
+    moving = Slot("i8", 2)  # and where the next one does
     founders = Slot("i8", 1)  # their rows in stage order, if they come from a table
 
     # Histories, lists of the living, and rules.
@@ -102,7 +104,7 @@ class Plan:
     traits = Slot("f8", 2, pair=True)  # (traits, rows)
     first_traits = Slot("f8", 2)  # (traits, 1 + founders from a table): the defaults, then each founder's
     rules = Slot("i8", 1)  # the address of each role's rule, or 0
-    me = Slot("f8", 1)  # what a rule reads and writes
+    me = Slot("f8", 2)  # (TRAITS + traits, LANES): what rules read and write
 
     def __init__(self, **arrays: Any) -> None:
         self.table = np.zeros((2 * len(Slot.all), Slot.WORDS), np.int64)
@@ -128,7 +130,7 @@ def _kind(slot: Slot) -> Any:
 class _PlanAttributes(AttributeTemplate):
     key = _PlanType
 
-    def generic_resolve(self, kind: _PlanType, name: str) -> Any:
+    def generic_resolve(self, kind: _PlanType, name: str) -> Any:  # type: ignore[override]
         slot = Slot.all[name]
         return types.UniTuple(_kind(slot), 2) if slot.pair else _kind(slot)
 

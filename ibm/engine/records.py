@@ -1,23 +1,18 @@
 """Who bore whom, who died of what, and who was alive: logs that only ever grow at their end."""
 
-from typing import Any
-
-from .fates import stage_key
-from .jit import inline, routine
-from .lanes import LANES, append, equal, first, load, put, same
+from .fates import name_causes, width
+from .jit import routine
+from .lanes import LANES, append_quickly, equal, first, load, same
 from .mothers import list_mothers, pick_mothers
 from .plan import Plan, phase
 from .state import (
     ALIVE,
     BIRTHS,
-    CATASTROPHE,
     CAUSE_SHIFT,
-    CROWDING,
     DEATHS,
     ENDED,
     FATES,
     FOUNDED,
-    HARVEST,
     ID_BITS,
     ID_MASK,
     LISTED,
@@ -25,7 +20,7 @@ from .state import (
     NATURAL,
     NOBODY,
 )
-from .streams import below, draws_at, split
+from .streams import draws_at, split
 
 
 @phase
@@ -72,52 +67,47 @@ def _log_living(plan: Plan, census: int) -> None:
 @routine
 def _log_deaths(plan: Plan, final: bool) -> None:
     """Log those who die in this step or, at the `final` census, everyone left."""
-    now, deaths, fates, cursor = plan.now, plan.deaths, plan.fates, plan.filled[DEATHS]
-    rows, starts, sizes = (
-        plan.rows[now.step & 1],
-        plan.starts[now.step & 1],
-        plan.counts[now.replicate, now.step],
+    settings, now, deaths, fates, cursor = (
+        plan.settings,
+        plan.now,
+        plan.deaths,
+        plan.fates,
+        plan.filled[DEATHS],
     )
-    thinned = plan.settings.varies and not plan.settings.ruled and not final
-    causes = (
-        (ALIVE, ALIVE + 1)
-        if final
-        else (NATURAL, ALIVE if plan.settings.varies or len(plan.cut_stages) else CROWDING)
-    )
+    rows, starts = plan.rows[now.step & 1], plan.starts[now.step & 1]
+    sizes, key = plan.counts[now.replicate, now.step], split(now.key, FATES)
+    thinned = settings.varies and not settings.ruled and not final
+    first_cause = ALIVE if final else NATURAL
+    causes = 4 if (settings.varies or len(plan.cut_stages)) and not final else 1
+    place = 0
     for source in range(len(sizes)):
         start, size, at = starts[source], sizes[source], 0
         while at < size:
-            fate = same(ALIVE) if final else load(fates, start + at)
+            fate, present = same(ALIVE) if final else load(fates, start + at), first(size - at)
             if thinned:
-                fate = _name_causes(
-                    fate, plan.stages[source], draws_at(stage_key(split(now.key, FATES), source), at)
+                fate = name_causes(fate, plan.stages[source], draws_at(key, place + at), present)
+            for cause in range(first_cause, first_cause + causes):
+                tag = (cause - NATURAL) << CAUSE_SHIFT | source << ID_BITS
+                cursor = append_quickly(
+                    deaths, cursor, rows, start + at, size - at, present & equal(fate, cause), ID_MASK, tag
                 )
-            for cause in range(*causes):
-                dead, tag = (
-                    first(size - at) & equal(fate, cause),
-                    (cause - NATURAL) << CAUSE_SHIFT | source << ID_BITS,
-                )
-                cursor = append(deaths, cursor, rows, start + at, dead, ID_MASK, tag)
             at += LANES
+        place += 2 * width(size)
     plan.filled[DEATHS] = cursor
-
-
-@inline
-def _name_causes(fate: Any, stage: Any, draws: Any) -> Any:
-    """`draw_fates` calls every death natural. The same draws, made again, tell which were thinned."""
-    dead = equal(fate, NATURAL)
-    fate = put(fate, dead & below(draws, stage.crowding_below), CROWDING)
-    fate = put(fate, dead & below(draws, stage.catastrophe_below), CATASTROPHE)
-    return put(fate, dead & below(draws, stage.harvest_below), HARVEST)
 
 
 @routine
 def _log_births(plan: Plan) -> None:
     edges, tally, births, cursor = plan.edges, plan.tally[0], plan.births, plan.filled[BIRTHS]
     for index in range(len(plan.nurseries)):
-        list_mothers(plan, index, True)
-        for edge in range(plan.nurseries[index].first_edge, plan.nurseries[index].end_edge):
-            pick_mothers(plan, edge, births[cursor:], ID_MASK, edges[edge].target << ID_BITS)
+        nursery = plan.nurseries[index]
+        # If every newborn takes the first edge, their mothers go straight into the log.
+        direct = tally[nursery.first_edge] == nursery.conceived
+        tag = edges[nursery.first_edge].target << ID_BITS
+        list_mothers(plan, index, births[cursor:] if direct else plan.mothers, tag)
+        for edge in range(nursery.first_edge, nursery.end_edge):
+            if not direct:
+                pick_mothers(plan, edge, births[cursor:], ID_MASK, edges[edge].target << ID_BITS)
             cursor += tally[edge]
     for edge in range(plan.settings.first_release_edge, len(edges)):
         for _ in range(tally[edge]):

@@ -6,118 +6,137 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 
-from .jit import inline
+from .fates import breeders, name_causes, own_streams, take_edges
+from .jit import inline, routine
+from .lanes import LANES, first, same, store
 from .litters import draw_litter
 from .llvm import I64, Memory, primitive
-from .moves import padded
 from .plan import Plan, phase
 from .state import (
     AGE,
     ANSWER,
     BIRTH_ZERO,
     CAPACITY,
-    CATASTROPHE,
-    CLONES,
-    CROWDING,
     FATES,
     FERTILITY,
     FERTILITY_RULE,
-    HARVEST,
     ID_BITS,
+    ID_MASK,
+    IDENTITY,
     MAX_COUNT,
     NATURAL,
     RULES,
     SIZE,
+    SPARED,
     STAGE,
     SURVIVAL,
     SURVIVAL_RULE,
     TIME,
     TRAITS,
-    YOUNG,
     Table,
 )
-from .streams import ONE, draw_at, new_stream, split, threshold
+from .streams import ONE, draw_at, draws_at, new_stream, split
 
 
 @primitive(types.int64)
-def _call(builder: Any, address: Any, me: Memory, key: Any) -> Any:
-    """A compiled rule is `int64 rule(double *me, int64 key)`. It returns 0, or else it has failed."""
-    kind = ir.FunctionType(I64, [me.array.data.type, I64])
-    return builder.call(builder.inttoptr(address, kind.as_pointer()), [me.array.data, key])
+def _call(builder: Any, address: Any, me: Memory, size: Any, key: Any, first: Any) -> Any:
+    """A compiled rule takes `plan.me`, how many lanes are filled, and where their streams are split from.
+
+    It returns 0, or one more than the lane that it has failed on.
+    """
+    kind = ir.FunctionType(I64, [me.array.data.type, I64, I64, I64])
+    return builder.call(builder.inttoptr(address, kind.as_pointer()), [me.array.data, size, key, first])
 
 
 @inline
-def call_rule(rules: Table, role: int, me: Table, now: Any, row: int, at: int) -> bool:
-    """Run a rule on `me`, if there is one in this role, with the stream of the individual at `at`."""
-    if rules[role] == 0 or _call(rules[role], me, split(split(now.key, RULES + role), at)) == 0:
-        return True
-    now.rule, now.row = role, row
-    return False
-
-
-@inline
-def load_step(plan: Plan) -> None:
-    now, me = plan.now, plan.me
-    me[TIME], me[SIZE] = now.step, now.living
-    me[CAPACITY] = plan.capacity[now.replicate, now.step] if plan.capacity.size else math.inf
-
-
-@inline
-def load_individual(me: Table, now: Any, index: int, stage: Any, row: int, traits: Table, at: int) -> None:
-    birth = row >> ID_BITS
-    me[AGE] = now.step + BIRTH_ZERO - birth if birth else -1
-    me[STAGE], me[SURVIVAL], me[FERTILITY] = index, stage.survival, stage.fertility
+def show(plan: Plan, lane: int, source: int, row: int, traits: Table, at: int) -> None:
+    """Put an individual, as it was at the census, into one lane of what rules read."""
+    me, stage, birth = plan.me, plan.stages[source], row >> ID_BITS
+    me[AGE, lane] = plan.now.step + BIRTH_ZERO - birth if birth else -1
+    me[STAGE, lane], me[SURVIVAL, lane], me[FERTILITY, lane] = source, stage.survival, stage.fertility
+    me[IDENTITY, lane] = row & ID_MASK
     for trait in range(len(traits)):
-        me[TRAITS + trait] = traits[trait, at]
+        me[TRAITS + trait, lane] = traits[trait, at]
+
+
+@routine
+def ask(plan: Plan, role: int, size: int, first: int) -> bool:
+    """Run a rule, if there is one, on those shown. Their streams go by their places, from `first`."""
+    now, me = plan.now, plan.me
+    if plan.rules[role] == 0:
+        return True
+    me[TIME, 0], me[SIZE, 0] = now.step, now.living
+    me[CAPACITY, 0] = plan.capacity[now.replicate, now.step] if plan.capacity.size else math.inf
+    failed = _call(plan.rules[role], me[0], size, split(now.key, RULES + role), first)
+    if failed:
+        now.rule, now.lane = role, failed - 1
+    return not failed
 
 
 @phase
 def draw_by_rules(plan: Plan, part: int) -> bool:
     """`draw_fates` with each individual's own survival or fertility. False if a rule goes wrong."""
-    settings, now, edges, tally, me = plan.settings, plan.now, plan.edges, plan.tally[0], plan.me
-    rows, traits, rules = plan.rows[now.step & 1], plan.traits[now.step & 1], plan.rules
-    key, young_key, clone_key = split(now.key, FATES), split(now.key, YOUNG), split(now.key, CLONES)
-    load_step(plan)
+    now, tally, rows, traits = (
+        plan.now,
+        plan.tally[0],
+        plan.rows[plan.now.step & 1],
+        plan.traits[plan.now.step & 1],
+    )
     tally[:] = 0
     for source in range(len(plan.stages)):
         stage, start = plan.stages[source], plan.starts[now.step & 1, source]
-        end = start + plan.counts[now.replicate, now.step, source]
-        for at in range(end, padded(end)):
-            plan.fates[at] = NATURAL
-        for at in range(start, end):
-            load_individual(me, now, source, stage, rows[at], traits, at)
-            draw = draw_at(key, 2 * at)
-            if rules[SURVIVAL_RULE]:
-                if not call_rule(rules, SURVIVAL_RULE, me, now, rows[at], at):
-                    return False
-                draw += ONE * (draw_at(key, 2 * at + 1) >= threshold(me[ANSWER]))  # beyond every threshold
-            plan.fates[at] = _fate(stage, edges, tally, draw)
-            breeds = (draw < stage.survives_below) | (not settings.only_survivors_breed)
-            for index in range(stage.first_brood, stage.end_brood):
-                brood = plan.broods[index]
-                mean, young = brood.mean, 0
-                if rules[FERTILITY_RULE] and not brood.clonal:
-                    if not call_rule(rules, FERTILITY_RULE, me, now, rows[at], at):
-                        return False
-                    mean = me[ANSWER]
-                if mean > 0:
-                    stream = new_stream(split(clone_key if brood.clonal else young_key, at))
-                    young = draw_litter(stream, brood.law, mean, settings, plan.litter_sizes) * breeds
-                plan.litters[int(brood.clonal), at] = young
-                tally[len(edges) + brood.nursery] = min(tally[len(edges) + brood.nursery] + young, MAX_COUNT)
+        end, key = start + plan.counts[now.replicate, now.step, source], split(now.key, FATES)
+        for at in range(start, end, LANES):
+            size, draws = min(LANES, end - at), draws_at(key, at)
+            for lane in range(size):
+                show(plan, lane, source, rows[at + lane], traits, at + lane)
+            if not ask(plan, SURVIVAL_RULE, size, at):
+                return False
+            spared = (
+                _spared(split(now.key, SPARED), at, plan.me[ANSWER, :size])
+                if plan.rules[SURVIVAL_RULE]
+                else first(size)
+            )
+            fates = take_edges(
+                same(NATURAL), plan.edges, stage.first_edge, stage.end_edge, tally, draws, spared
+            )
+            store(plan.fates, at, name_causes(fates, stage, draws, spared) if plan.marks.size else fates)
+            only_survivors = plan.settings.only_survivors_breed
+            mothers = breeders(only_survivors, stage, draws, spared if only_survivors else first(size))
+            if not ask(plan, FERTILITY_RULE, size, at):
+                return False
+            for brood in plan.broods[stage.first_brood : stage.end_brood]:
+                _breed(plan, brood, at, size, mothers)
     return True
 
 
-@inline
-def _fate(stage: Any, edges: Table, tally: Table, draw: int) -> int:
-    """The fate that a draw means, by arithmetic: a branch on chance is mispredicted too often."""
-    fate = NATURAL + (draw < stage.crowding_below) * (CROWDING - NATURAL)
-    fate += (draw < stage.catastrophe_below) * (CATASTROPHE - CROWDING)
-    fate += (draw < stage.harvest_below) * (HARVEST - CATASTROPHE)
-    low = 0
-    for index in range(stage.first_edge, stage.end_edge):
-        taking = (draw >= low) & (draw < edges[index].below)
-        fate += taking * (edges[index].target - fate)
-        tally[index] += taking
-        low = edges[index].below
-    return fate
+@routine
+def _spared(key: int, at: int, chances: Table) -> int:
+    """The mask of those who survive, each with its own chance."""
+    mask = 0
+    for lane in range(len(chances)):
+        mask |= (draw_at(key, at + lane) < int(chances[lane] * ONE)) << lane
+    return mask
+
+
+@routine
+def _breed(plan: Plan, brood: Any, at: int, size: int, mothers: int) -> None:
+    key, place = own_streams(plan.now, brood), len(plan.edges) + brood.nursery
+    means, litters, born = (
+        plan.me[ANSWER],
+        plan.litters[int(brood.clonal), at : at + size],
+        plan.tally[0, place],
+    )
+    ruled, settings, sizes = (
+        plan.rules[FERTILITY_RULE] != 0 and not brood.clonal,
+        plan.settings,
+        plan.litter_sizes,
+    )
+    for lane in range(size):
+        mean, young = means[lane] if ruled else brood.mean, 0
+        if mean > 0:
+            young = draw_litter(new_stream(split(key, at + lane)), brood.law, mean, settings, sizes) * (
+                mothers >> lane & 1
+            )
+        litters[lane], born = young, born + young
+    plan.tally[0, place] = min(born, MAX_COUNT)

@@ -109,7 +109,7 @@ def binomial(stream: Any, trials: int, chance: float) -> int:
 
 @routine
 def _rare_binomial(stream: Any, trials: int, p: float) -> int:
-    """For p ≤ ½: by inversion for a small mean, and otherwise by transformed rejection (Hörmann 1993, BTRS)."""
+    """For p ≤ ½: by inversion for a small mean, or else transformed rejection (Hörmann 1993, BTRS)."""
     mean, rest = trials * p, trials * (1 - p)
     while mean < _SMALL_MEAN:
         chance = math.exp(trials * math.log1p(-p))

@@ -27,8 +27,9 @@ CAUSE_SHIFT = ID_BITS + 16
 POISSON, NEGATIVE_BINOMIAL, LITTER = range(3)
 UNREGULATED, BEVERTON_HOLT, RICKER, CEILING = range(4)
 
-# Each step has a stream for each purpose. Those of the nurseries come last, one for each.
-FATES, YOUNG, CLONES, CUTS, VICTIMS, SIBLINGS, RULES, NURSERIES = 0, 1, 2, 3, 4, 5, 6, 10
+# Each step has a stream for each purpose. Then come one for each role of a rule, and one for each nursery.
+FATES, YOUNG, CLONES, CUTS, VICTIMS, SIBLINGS, SPARED = range(7)
+RULES, NURSERIES = 7, 11
 
 # Where a step stands, so that a kernel can return and be called again.
 FOUND, DRAW, SETTLE, CLOSE = range(4)
@@ -36,8 +37,8 @@ FOUND, DRAW, SETTLE, CLOSE = range(4)
 # Why a kernel returned.
 DONE, PAUSED, NEEDS_ROOM, TOO_MANY, DRAW_IN_PARTS, MOVE_IN_PARTS, NEEDS_OTHER_BROODS, FAILED = range(8)
 
-# What a rule can read, before the traits; and the roles of rules.
-AGE, STAGE, TIME, SIZE, CAPACITY, SURVIVAL, FERTILITY, ANSWER, TRAITS = range(9)
+# The rows of `Plan.me`, and the roles of rules.
+AGE, STAGE, TIME, SIZE, CAPACITY, SURVIVAL, FERTILITY, IDENTITY, ANSWER, TRAITS = range(10)
 SURVIVAL_RULE, FERTILITY_RULE, INHERIT_RULE, UPDATE_RULE = range(4)
 
 # The phases that are compiled apart, so that a run compiles only those that it uses. See `plan.phase`.
@@ -50,7 +51,9 @@ FOUNDED, MOVED, ENDED = range(3)
 # The logs.
 BIRTHS, DEATHS, LISTED = range(3)
 
+BLOCK = 2048  # rows that are handled together, so that they stay in the fastest cache
 LITTER_TABLE = 128
+COMMON_LITTERS = 4  # litters up to this size are counted without a branch
 MAX_COUNT = 2**53
 
 
@@ -84,6 +87,7 @@ CLOCK = _record(
     replicate="u4",  # within the batch
     step="u4",
     next="i8",  # FOUND, DRAW, SETTLE or CLOSE
+    replicate_key="i8",
     key="i8",  # of this step
     living="i8",
     next_id="i8",
@@ -96,7 +100,7 @@ CLOCK = _record(
     next_living="i8",
     # Where a rule went wrong.
     rule="i8",
-    row="i8",
+    lane="i8",
 )
 
 STAGE_RECORD = _record(
@@ -104,7 +108,12 @@ STAGE_RECORD = _record(
     end_edge="u4",
     first_brood="u4",
     end_brood="u4",
-    end_arrival="u4",  # its incoming edges in `arrivals` end here, and start where the last stage's ended
+    first_arrival="u4",  # its incoming edges, in `arrivals`
+    end_arrival="u4",
+    first_below="i8",  # copies from its first edge
+    first_target="u4",
+    young_tally="u4",  # and from its first brood: its nursery's column of the tally, and its heads
+    heads=("i2", COMMON_LITTERS + 1),
     has_table="?",  # whether its first brood is of young, and has a table
     survives_below="i8",
     weight="f8",
@@ -141,6 +150,7 @@ BROOD = _record(
     tabled="?",
     law="i8",
     mean="f8",
+    heads=("i2", COMMON_LITTERS + 1),  # of the first thresholds
     more_than=("i8", LITTER_TABLE),  # the threshold for a litter above each size
 )
 

@@ -15,15 +15,15 @@ from numba import types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from .jit import inline, kernel
+from .jit import inline, kernel, routine
 from .lanes import LANES, SHORTS, WORDS, Lanes, count, equal, first, less, lowest
 from .llvm import I64, MachineType, call, machine_type, primitive, spread
 
 ONE = 2**62
 GAMMA = 0x9E3779B97F4A7C15
 
-_TAIL_BITS = 48
-_TAILS_FROM = 2**40  # where in a stream the tails of draws begin
+TAIL_BITS = 48
+_TAILS_FROM = 2**60  # where in a stream the tails of draws begin
 
 
 def _constant(like: Any, value: int) -> Any:
@@ -52,12 +52,6 @@ def split(builder: Any, key: Any, index: Any) -> Any:
 
 
 @primitive(types.int64)
-def skip(builder: Any, key: Any, count: Any) -> Any:
-    """The key of the same stream without its first `count` outputs."""
-    return builder.add(key, builder.mul(count, I64(GAMMA)))
-
-
-@primitive(types.int64)
 def draw_at(builder: Any, key: Any, index: Any) -> Any:
     """Output `index` of the stream, as one whole draw."""
     return _as_draw(builder, _mix(builder, _counter(builder, key, index)))
@@ -68,12 +62,12 @@ def _heads_at(builder: Any, key: Any, index: Any) -> Any:
     """The heads of 32 draws: four from each of eight outputs."""
     counter = spread(builder, _counter(builder, key, builder.lshr(index, I64(2))), WORDS)
     bits = _mix(builder, builder.add(counter, WORDS([word * GAMMA % 2**64 for word in range(8)])))
-    return builder.and_(builder.bitcast(bits, SHORTS), SHORTS([(ONE >> _TAIL_BITS) - 1] * LANES))
+    return builder.and_(builder.bitcast(bits, SHORTS), SHORTS([(ONE >> TAIL_BITS) - 1] * LANES))
 
 
 @inline
 def draws_at(key: int, index: int) -> Any:
-    """A draw for each of 32 individuals, from a multiple of 32 on. `below` is all that can read them.
+    """A draw for each of 32 individuals, from a multiple of 4 on. `below` is all that can read them.
 
     A draw's first 14 bits nearly always settle how it compares with a threshold. So only those are made
     here, and the other 48 when they are needed: the result is exactly that of the whole draw.
@@ -85,16 +79,22 @@ def draws_at(key: int, index: int) -> Any:
 def below(draws: Any, limit: int) -> int:
     """The mask of the draws that are below a threshold."""
     heads, key, index = draws
-    mask, ties = less(heads, limit >> _TAIL_BITS), equal(heads, limit >> _TAIL_BITS)
-    while _rarely(ties):
-        tail = draw_at(key, _TAILS_FROM + index + lowest(ties)) >> (62 - _TAIL_BITS)
-        mask |= (tail < limit & (2**_TAIL_BITS - 1)) << lowest(ties)
+    mask, ties = less(heads, limit >> TAIL_BITS), equal(heads, limit >> TAIL_BITS)
+    return mask | _break_ties(ties, key, index, limit) if rarely(ties) else mask
+
+
+@routine
+def _break_ties(ties: int, key: int, index: int, limit: int) -> int:
+    mask = 0
+    while ties:
+        tail = draw_at(key, _TAILS_FROM + index + lowest(ties)) >> (62 - TAIL_BITS)
+        mask |= (tail < limit & (2**TAIL_BITS - 1)) << lowest(ties)
         ties &= ties - 1
     return mask
 
 
 @primitive(types.boolean)
-def _rarely(builder: Any, value: Any) -> Any:
+def rarely(builder: Any, value: Any) -> Any:
     """Whether a value is not 0, with a hint to keep that case out of the way."""
     truth = builder.icmp_signed("!=", value, I64(0))
     return call(builder, "llvm.expect.i1", truth.type, truth, truth.type(0))

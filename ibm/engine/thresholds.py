@@ -22,6 +22,9 @@ def set_thresholds(plan: Plan, afresh: int) -> bool:
                     tabulate(brood, settings, plan.litter_sizes)
                 if not brood.clonal:
                     stage.fertility, stage.has_table = mean, brood.tabled
+                    stage.young_tally = len(edges) + brood.nursery
+                    for size in range(len(brood.heads)):
+                        stage.heads[size] = brood.heads[size]
                 now.other_broods |= brood.clonal or not brood.tabled
     scarcity, crowding = set_keep(plan)
     ruled, causes = plan.rules[SURVIVAL_RULE] != 0, plan.marks.size > 0
@@ -30,6 +33,11 @@ def set_thresholds(plan: Plan, afresh: int) -> bool:
         for index in range(stage.first_edge, stage.end_edge):
             kept += edges[index].share * stages[edges[index].target].keep_survivor
             edges[index].below = threshold(survival * kept)
+        if stage.first_edge < stage.end_edge:
+            stage.first_below, stage.first_target = (
+                edges[stage.first_edge].below,
+                edges[stage.first_edge].target,
+            )
         stage.survives_below = threshold(survival)
         if causes:
             spared = 0.0

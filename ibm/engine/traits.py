@@ -1,10 +1,11 @@
 """Individuals' traits: they move with their rows, pass to newborns, and change by the user's rules."""
 
 from .jit import routine
+from .lanes import LANES
 from .mothers import list_mothers, pick_mothers
 from .moves import copy
 from .plan import Plan, phase
-from .rules import call_rule, load_individual, load_step
+from .rules import ask, show
 from .state import FOUNDED, ID_BITS, ID_MASK, INHERIT_RULE, TRAITS, UPDATE_RULE
 
 
@@ -14,9 +15,8 @@ def keep_traits(plan: Plan, moment: int) -> bool:
     if moment == FOUNDED:
         _give_founders(plan)
         return True
-    load_step(plan)
     for index in range(len(plan.nurseries)):
-        list_mothers(plan, index, False)
+        list_mothers(plan, index, plan.mothers, None)
         for edge in range(plan.nurseries[index].first_edge, plan.nurseries[index].end_edge):
             pick_mothers(plan, edge, plan.chosen, -1, 0)
             if not _inherit(plan, edge):
@@ -37,39 +37,44 @@ def _give_founders(plan: Plan) -> None:
 @routine
 def _carry_over(plan: Plan) -> bool:
     """Survivors bring their traits, which the update rule then changes. The released get the defaults."""
-    now, edges, tally, me = plan.now, plan.edges, plan.tally[0], plan.me
+    now, edges, tally, cursors = plan.now, plan.edges, plan.tally[0], plan.cursors[0]
     rows, old, new = plan.rows[~now.step & 1], plan.traits[now.step & 1], plan.traits[~now.step & 1]
     for edge in range(plan.settings.first_birth_edge):
-        source, end = edges[edge].source, plan.cursors[0, edge]
+        source, end = edges[edge].source, cursors[edge] + tally[edge]
         start, size = plan.starts[now.step & 1, source], plan.counts[now.replicate, now.step, source]
         for trait in range(len(new)):
-            copy(
-                old[trait], plan.fates, start, start + size, edges[edge].target, new[trait], end - tally[edge]
-            )
-        for at in range(end - tally[edge], end if plan.rules[UPDATE_RULE] else 0):
-            load_individual(me, now, source, plan.stages[source], rows[at], new, at)
-            if not call_rule(plan.rules, UPDATE_RULE, me, now, rows[at], at):
+            copy(old[trait], plan.fates, start, start + size, edges[edge].target, new[trait], cursors[edge])
+        for at in range(cursors[edge], end if plan.rules[UPDATE_RULE] else 0, LANES):
+            for lane in range(min(LANES, end - at)):
+                show(plan, lane, source, rows[at + lane], new, at + lane)
+            if not _apply(plan, UPDATE_RULE, min(LANES, end - at), at):
                 return False
-            for trait in range(len(new)):
-                new[trait, at] = me[TRAITS + trait]
     for edge in range(plan.settings.first_release_edge, len(edges)):
         for trait in range(len(new)):
-            for at in range(plan.cursors[0, edge], plan.cursors[0, edge] + tally[edge]):
+            for at in range(cursors[edge], cursors[edge] + tally[edge]):
                 new[trait, at] = plan.first_traits[trait, 0]
     return True
 
 
 @routine
 def _inherit(plan: Plan, edge: int) -> bool:
-    """Newborns take their mothers' traits, as the rule changes them."""
-    now, me = plan.now, plan.me
-    rows, old, new = plan.rows[now.step & 1], plan.traits[now.step & 1], plan.traits[~now.step & 1]
-    for place in range(plan.tally[0, edge]):
-        mother, source = plan.chosen[place] & ID_MASK, plan.chosen[place] >> ID_BITS
-        at = plan.cursors[0, edge] + place
-        load_individual(me, now, source, plan.stages[source], rows[mother], old, mother)
-        if not call_rule(plan.rules, INHERIT_RULE, me, now, rows[mother], at):
+    """The newborns whose mothers are in `plan.chosen` take their traits, as the rule changes them."""
+    rows, traits, born = plan.rows[plan.now.step & 1], plan.traits[plan.now.step & 1], plan.tally[0, edge]
+    for done in range(0, born, LANES):
+        size = min(LANES, born - done)
+        for lane in range(size):
+            mother, source = plan.chosen[done + lane] & ID_MASK, plan.chosen[done + lane] >> ID_BITS
+            show(plan, lane, source, rows[mother], traits, mother)
+        if not _apply(plan, INHERIT_RULE, size, plan.cursors[0, edge] + done):
             return False
-        for trait in range(len(new)):
-            new[trait, at] = me[TRAITS + trait]
     return True
+
+
+@routine
+def _apply(plan: Plan, role: int, size: int, at: int) -> bool:
+    """Ask a rule about those shown, and write the answers into the next traits."""
+    succeeded, traits = ask(plan, role, size, at), plan.traits[~plan.now.step & 1]
+    for trait in range(len(traits)):
+        for lane in range(size):
+            traits[trait, at + lane] = plan.me[TRAITS + trait, lane]
+    return succeeded

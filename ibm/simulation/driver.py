@@ -98,7 +98,7 @@ class _Batch:
             elif reason == state.NEEDS_OTHER_BROODS:
                 plan.phases[state.OTHER_BROODS] = draw_other_broods.address
             elif reason in (state.DRAW_IN_PARTS, state.MOVE_IN_PARTS):
-                phase = state.DRAW_FATES if reason == state.DRAW_IN_PARTS else state.MOVE_ROWS
+                phase = plan.phases[state.DRAW_FATES if reason == state.DRAW_IN_PARTS else state.MOVE_ROWS]
                 shares = [helpers.submit(do_part, plan, phase, part) for part in range(1, len(plan.tally))]
                 if not all([do_part(plan, phase, 0), *(share.result() for share in shares)]):
                     raise self._failure()
@@ -138,7 +138,10 @@ class _Batch:
     def _failure(self) -> Exception:
         if self.now["rule"] < 0:
             return RuntimeError(f"{self._place()} met a fault in popibm itself. Please report it.")
-        identity = public_ids(np.array([self.now["row"] & state.ID_MASK]), self.job.founders)[0]
+        lane = int(self.now["lane"])
+        identity = public_ids(self.plan.me[state.IDENTITY].astype(np.int64), self.job.founders)[lane]
         replicate = self.now["first_replicate"] + self.now["replicate"]
         who = f"individual {identity} of replicate {replicate} at time {self.now['step']}"
-        return rule_error(self.job.rules, self.job.model.life_cycle, int(self.now["rule"]), who, self.plan.me)
+        return rule_error(
+            self.job.rules, self.job.model.life_cycle, int(self.now["rule"]), who, self.plan.me, lane
+        )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
 from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import FloatArray, IntArray, choice, number, whole
 from matrix_ref.model.start import MAX_STEPS, start_counts
@@ -67,7 +68,7 @@ def read_founders(model: Model, initial: Any, traits: Mapping[str, float]) -> Fo
     return Founders(counts, table, classes, ages, table[list(traits)].to_numpy(float).T)
 
 
-def _place(table: "pd.DataFrame", column: str, row: int) -> str:
+def _place(table: "pd.DataFrame", column: str, row: Any) -> str:
     return f'The table of founders, column "{column}", row {table.index[row]}'
 
 

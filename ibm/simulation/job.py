@@ -4,9 +4,6 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
-from matrix_ref.model import Model
-from matrix_ref.model.checks import BoolArray, FloatArray, IntArray
-from matrix_ref.model.draws import YearDraws
 
 from ibm.engine import state
 from ibm.engine.fates import draw_fates
@@ -17,6 +14,9 @@ from ibm.engine.rules import draw_by_rules
 from ibm.engine.state import Table
 from ibm.engine.thresholds import set_thresholds
 from ibm.engine.traits import keep_traits
+from matrix_ref.model import Model
+from matrix_ref.model.checks import BoolArray, FloatArray, IntArray
+from matrix_ref.model.draws import YearDraws
 
 from .founders import Founders
 from .rule_compiler import addresses

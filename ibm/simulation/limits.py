@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import numpy as np
+
 from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import IntArray
 
@@ -53,7 +54,7 @@ def check_result_size(replicates: int, steps: int, columns: int) -> None:
     size = 8 * replicates * (steps + 1) * columns
     if size > 2**24 and size > (limit := record_limit()):
         raise TooLarge(
-            f"{replicates:,} replicates of {steps:,} steps would take {size / 1e9:,.1f} GB to record, but the "
+            f"{replicates:,} replicates of {steps:,} steps take {size / 1e9:,.1f} GB to record, but the "
             f"limit is {limit / 1e9:,.1f} GB, a quarter of free memory. Run fewer steps or replicates, or "
             "run the replicates in batches with first_replicate=."
         )

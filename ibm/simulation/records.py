@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matrix_ref.model import Model
-from matrix_ref.model.checks import BoolArray, IntArray
 
 from ibm.engine import state
 from ibm.engine.ledger import Ledger, fill_ledger
 from ibm.engine.state import BIRTHS, DEATHS, LISTED
+from matrix_ref.model import Model
+from matrix_ref.model.checks import BoolArray, IntArray
 
 from .founders import Founders, class_ages
 

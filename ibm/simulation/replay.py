@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from matrix_ref.model import ModelError
-from matrix_ref.model.checks import whole
 
 from ibm.run import VERSION, Run
+from matrix_ref.model import ModelError
+from matrix_ref.model.checks import whole
 
 from .rules import Rules
 from .simulate import simulate
@@ -30,6 +30,6 @@ def replay(run: Run, replicate: int, rules: Rules | None, options: dict[str, Any
     if not np.array_equal(again.counts[0], run.counts[replicate - first]):
         cause = "Its rules or its counts have changed."
         if run.version != VERSION:
-            cause = f"It was made by popibm {run.version}, whose draws differ from {VERSION}'s. Install that version."
+            cause = f"It was made by popibm {run.version}, whose draws differ. Install that version."
         raise ModelError(f"Replicate {replicate} did not come out as it is in this run. {cause}")
     return again

@@ -7,29 +7,39 @@ from typing import Any
 
 import numba
 import numpy as np
-from matrix_ref.model import LifeCycle, Litter, ModelError
 from numba.extending import overload_method
 
 from ibm.engine import samplers, state
+from ibm.engine.lanes import LANES
 from ibm.engine.state import Table
-from ibm.engine.streams import Stream, StreamType, new_stream, uniform
+from ibm.engine.streams import Stream, StreamType, new_stream, split, uniform
+from matrix_ref.model import LifeCycle, Litter, ModelError
 
 from .rules import INPUTS, ROLES, Rules
 
-_SIGNATURE = numba.int64(numba.types.CPointer(numba.float64), numba.int64)
+_SIGNATURE = numba.int64(numba.types.CPointer(numba.float64), numba.int64, numba.int64, numba.int64)
 _COMPILING = Lock()
+_RAISED = -1.0  # in place of the time, it says that the rule raised an exception
 
 # Only names that passed `Rules.inputs`, and numbers, are ever written into this.
 _ADAPTER = """
-def adapter(me, key):
-    try:
-        answer = rule({arguments})
-    except Exception:
-        me[{time}] = -1.0  # the sign of an exception
-        return 1
-    {results}, = {unpacked}
-    return 0 if {valid} else 1
+def adapter(me, size, key, first):
+    for lane in range(size):
+        try:
+            answer = rule({arguments})
+        except Exception:
+            {time} = {raised}
+            return lane + 1
+        {results}, = {unpacked}
+        if not ({valid}):
+            return lane + 1
+    return 0
 """
+
+
+def _cell(row: int) -> str:
+    """Where the adapter finds a row of `Plan.me`. What all individuals share is in its first lane."""
+    return f"me[{row * LANES}{'' if row in (state.TIME, state.SIZE, state.CAPACITY) else ' + lane'}]"
 
 
 def addresses(rules: Rules, cycle: LifeCycle) -> Table:
@@ -51,25 +61,25 @@ def _highest(role: str, cycle: LifeCycle) -> float:
 
 
 def _compile(rules: Rules, role: str, highest: float) -> Any:
-    slots = {name: f"me[{slot}]" for slot, name in enumerate([*INPUTS, "", *rules.traits])}
+    slots = {name: _cell(row) for row, name in [*enumerate(INPUTS), *enumerate(rules.traits, state.TRAITS)]}
     kinds = dict.fromkeys(slots, numba.float64) | {"random": Stream}
     for name in ("age", "stage", "time", "N"):
         slots[name], kinds[name] = f"int({slots[name]})", numba.int64
-    slots["random"] = "new_stream(key)"
+    slots["random"] = "new_stream(split(key, first + lane))"
     if role in ("survival", "fertility"):
-        results, valid = [f"me[{state.ANSWER}]"], f"0 <= me[{state.ANSWER}] <= {highest!r}"
+        results, valid = [_cell(state.ANSWER)], f"0 <= {_cell(state.ANSWER)} <= {highest!r}"
     else:
         results = [slots[name] for name in rules.traits]
         valid = " and ".join(f"math.isfinite({result})" for result in results)
-    rule = numba.njit(boundscheck=True, error_model="numpy")(rules.function(role))
+    rule = numba.njit(boundscheck=True, error_model="numpy", forceinline=True)(rules.function(role))
     arguments = ", ".join(f"{name}={slots[name]}" for name in rules.inputs(role))
-    space = {"rule": rule, "new_stream": new_stream, "math": math}
+    space = {"rule": rule, "new_stream": new_stream, "split": split, "math": math}
     try:
         rule.get_call_template((), {name: kinds[name] for name in rules.inputs(role)})  # compiles it
         returned = rule.nopython_signatures[0].return_type
     except Exception as error:
         raise ModelError(f"{rules.title(role)} does not compile: {_complaint(error)}") from None
-    parts = list(returned) if isinstance(returned, numba.types.BaseTuple) else [returned]
+    parts = getattr(returned, "types", [returned])
     numeric = numba.types.Integer | numba.types.Float | numba.types.Boolean
     if len(parts) != len(results) or not all(isinstance(part, numeric) for part in parts):
         wanted = (
@@ -85,7 +95,12 @@ def _compile(rules: Rules, role: str, highest: float) -> Any:
         )
     unpacked = "answer" if isinstance(returned, numba.types.BaseTuple) else "answer,"
     source = _ADAPTER.format(
-        time=state.TIME, arguments=arguments, results=", ".join(results), unpacked=unpacked, valid=valid
+        time=_cell(state.TIME),
+        raised=_RAISED,
+        arguments=arguments,
+        results=", ".join(results),
+        unpacked=unpacked,
+        valid=valid,
     )
     exec(source, space)
     return numba.cfunc(_SIGNATURE, error_model="numpy")(space["adapter"])
@@ -103,10 +118,10 @@ def _complaint(error: Exception) -> str:
     )
 
 
-def rule_error(rules: Rules, cycle: LifeCycle, role: int, who: str, me: Table) -> ModelError:
-    """What a rule did wrong. `me` is as the rule left it."""
-    name = ROLES[role]
-    if me[state.TIME] < 0:
+def rule_error(rules: Rules, cycle: LifeCycle, role: int, who: str, lanes: Table, lane: int) -> ModelError:
+    """What a rule did wrong. `lanes` is `Plan.me` as the rule left it."""
+    name, me = ROLES[role], lanes[:, lane]
+    if lanes[state.TIME, 0] == _RAISED:
         did, need = "raised an error", "Check its indices, and what it asks of random."
     elif name in ("survival", "fertility"):
         did = f"returned {me[state.ANSWER]:.6g}"

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+
 from matrix_ref.model.checks import ModelError, choice, number
 
 Rule = Callable[..., Any]

@@ -6,13 +6,13 @@ from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from ibm.run import Run
 from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import BoolArray, choice, flag, is_list, read_only, whole
 from matrix_ref.model.model import ModelLike, as_model
 from matrix_ref.model.stages import by_stage
 from matrix_ref.model.start import MAX_COUNT, Initial, check_steps
-
-from ibm.run import Run
 
 from . import limits, years
 from .founders import Founders, class_ages, read_founders

@@ -3,14 +3,14 @@
 from collections.abc import Collection
 
 import numpy as np
+
+from ibm.engine import state
+from ibm.engine.state import Table
 from matrix_ref.model import BevertonHolt, Ceiling, Litter, Model, NegativeBinomial, Poisson, Ricker
 from matrix_ref.model.checks import FloatArray, IntArray
 from matrix_ref.model.density import SmoothLaw
 from matrix_ref.model.schedule import active
 from matrix_ref.model.stages import by_stage, select
-
-from ibm.engine import state
-from ibm.engine.state import Table
 
 _LAWS = {Poisson: state.POISSON, NegativeBinomial: state.NEGATIVE_BINOMIAL, Litter: state.LITTER}
 _DENSITIES = {BevertonHolt: state.BEVERTON_HOLT, Ricker: state.RICKER, Ceiling: state.CEILING}
@@ -97,6 +97,7 @@ def build_tables(
     edges["source"], edges["target"] = np.reshape(graph.edges, (-1, 2)).T
     stages = graph.stages
     stages["end_arrival"] = np.bincount(edges["target"], minlength=len(names)).cumsum()
+    stages["first_arrival"][1:] = stages["end_arrival"][:-1]
     stages["age"] = ages
     if isinstance(model.density, SmoothLaw):
         stages["weight"] = by_stage(model.density.weights, names, "weights")
@@ -142,7 +143,7 @@ def _settings(model: Model, key: int, limit: int) -> Table:
         settings["density"] = _DENSITIES[type(density)]
     if isinstance(density, SmoothLaw):
         # φ* is 1/λ if everyone is thinned, and 1/R0 if only newborns are.
-        thinned_part = cycle.matrix
+        thinned_part: Table = cycle.matrix
         if density.acts_on == "births":
             thinned_part = np.linalg.solve(np.eye(len(cycle.U)) - cycle.U, cycle.F + cycle.C)
         settings["balance"] = 1 / np.abs(np.linalg.eigvals(thinned_part)).max()

@@ -39,12 +39,13 @@ class Workspace:
 
     def __init__(self, job: Job, plan: Plan) -> None:
         self.job, self.plan, traits = job, plan, len(job.rules.traits)
+        plan.heads = _aligned(2 * (state.BLOCK + 4 * len(plan.stages) + LANES), np.uint16)
         plan.starts = np.zeros((2, len(plan.stages)), np.int64)
-        plan.cursors = np.zeros_like(plan.tally)
+        plan.cursors, plan.moving = np.zeros_like(plan.tally), np.zeros_like(plan.tally)
         plan.filled, plan.list_at, plan.me = (
             np.zeros(3, np.int64),
             job.list_at,
-            np.zeros(state.TRAITS + traits),
+            np.zeros((state.TRAITS + traits, LANES)),
         )
         plan.first_traits = np.array(list(job.rules.traits.values()), float).reshape(traits, 1)
         if job.histories:
@@ -76,8 +77,8 @@ class Workspace:
             self._check_logs(16 * int(now["conceived"]), census, spend=False)
             plan.mothers, plan.chosen = np.empty((2, _roomy(int(now["conceived"]))), np.int64)
         if job.histories:
-            self._extend(BIRTHS, int(now["conceived"] + now["arrivals"]), census)
-            self._extend(DEATHS, int(now["living"] + now["arrivals"]), census)
+            self._extend(BIRTHS, int(now["conceived"] + now["arrivals"]) + LANES, census)
+            self._extend(DEATHS, int(now["living"] + now["arrivals"]) + LANES, census)
         if job.list_at[census]:
             self._extend(LISTED, int(now["next_living"]) * (1 + len(job.rules.traits)), census)
 
@@ -105,8 +106,8 @@ class Workspace:
                 room.append(record_limit())
             if size > room[0]:
                 raise TooLarge(
-                    f"At step {census} the records of individuals pass their limit, a quarter of free memory. "
-                    "Run fewer steps or replicates, or run without them and replay the replicates of interest."
+                    f"At step {census} the individuals' records pass a quarter of free memory, their limit. "
+                    "Run fewer steps or replicates, or keep none and replay the replicates of interest."
                 )
             room[0] -= size * spend
 

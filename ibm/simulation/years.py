@@ -5,6 +5,7 @@ same conditions from the same draws with code of its own, which lets validation 
 """
 
 import numpy as np
+
 from matrix_ref.model import CyclicK, Litter, Model, RandomK, TrendK, YearTypes
 from matrix_ref.model.capacity import PlannedK
 from matrix_ref.model.checks import BoolArray, FloatArray, IntArray

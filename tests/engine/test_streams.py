@@ -17,7 +17,7 @@ def splitmix64(key, index):
 def whole_draw(key, index):
     """An individual's draw: 14 bits of a shared output, then 48 bits of one of its own."""
     head = splitmix64(key, index // 4) >> 16 * (index % 4) & 0x3FFF
-    return head << 48 | (splitmix64(key, 2**40 + index) % ONE) >> 14
+    return head << 48 | (splitmix64(key, 2**60 + index) % ONE) >> 14
 
 
 def test_the_generator_gives_the_known_answers_of_splitmix64():

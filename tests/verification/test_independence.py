@@ -17,7 +17,7 @@ MORTAL = mr.LifeCycle([[0.5]], [[0.5]])
 
 
 def assert_independent(pairs):
-    """Fisher's exact test on each pair of samples, split at their lower quartiles, medians and upper quartiles."""
+    """Fisher's exact test on each pair of samples, split at each of their quartiles."""
     pairs = list(pairs)
     for one, other in pairs:
         for level in (0.25, 0.5, 0.75):

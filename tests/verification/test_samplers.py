@@ -33,7 +33,7 @@ def assert_fits(sample, law, edges=None):
 
 
 def assert_fits_huge(sample, mean, variance):
-    """From a variance of 1e12, Berry and Esseen put the normal law within 1e-6, far below the sampling error."""
+    """From a variance of 1e12 the normal law is within 1e-6 (Berry–Esseen), far below the sampling error."""
     assert_fits((sample - int(mean)) / np.sqrt(variance), stats.norm())
     assert_fits(sample % 7, stats.randint(0, 7))  # even the last digits are random
     assert_fits(sample % 8, stats.randint(0, 8))
