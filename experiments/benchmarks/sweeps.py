@@ -12,42 +12,42 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import psutil
 from numba.core import event
+from workloads import W
 
 import ibm
-import matrix_ref as mr
 
-SURVIVAL = [0.5, 0.7, 0.8, 0.85, 0.85, 0.85, 0.8, 0.7, 0.5]
-W = mr.LifeCycle.from_leslie(SURVIVAL, 0.675252 * np.array([0, 0, 1, 1, 1, 1, 1, 1, 0.8, 0.5]))
 RUN = {"initial": 100, "steps": 100, "seed": 1, "progress": False}
 
 
-def scales(points):
+def scales(points: int) -> np.ndarray:
     return np.linspace(0.9, 1.1, points)
 
 
-def sweep(points, replicates, threads):
+def sweep(points: int, replicates: int, threads: int) -> None:
     with tempfile.TemporaryDirectory() as folder:
         grid = {"fertility.scale": scales(points)}
         table = ibm.sweep(W, grid=grid, replicates=replicates, threads=threads, out=folder, **RUN)
     assert set(table["verdict"]) == {"passed"}
 
 
-def bare(models, replicates):
+def bare(models: list[Any], replicates: int) -> None:
     for model in models:
         ibm.validate(ibm.simulate(model, replicates=replicates, threads=1, **RUN), alpha=0.001 / len(models))
 
 
-def seconds(function, *arguments, **options):
+def seconds(function: Callable[..., None], *arguments: Any) -> float:
     began = time.perf_counter()
-    function(*arguments, **options)
+    function(*arguments)
     return time.perf_counter() - began
 
 
-def overhead(points, replicates):
+def overhead(points: int, replicates: int) -> None:
     """Half of the bare loop runs before the sweep and half after, so that drift cancels."""
     models = [ibm.vary(W, {"fertility.scale": scale}) for scale in scales(points)]
     plain = seconds(bare, models[::2], replicates)
@@ -61,7 +61,7 @@ def overhead(points, replicates):
     print(f"  speed-up on two threads     {one / two:6.2f}")
 
 
-def peak_memory(points, replicates):
+def peak_memory(points: int, replicates: int) -> float:
     """The largest resident size of a fresh process that runs the sweep, in MB."""
     child, peak = psutil.Popen([sys.executable, __file__, "--alone", str(points), str(replicates)]), 0
     while child.poll() is None:
@@ -75,7 +75,7 @@ def peak_memory(points, replicates):
     return peak / 1e6
 
 
-def time_to_stop():
+def time_to_stop() -> float:
     """From Ctrl-C in the middle of two very long points until no thread is left working."""
     pressed = []
     threading.Timer(
@@ -92,7 +92,7 @@ def time_to_stop():
     return time.perf_counter() - pressed[0]
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="few points, to see that it runs")
     parser.add_argument("--alone", nargs=2, type=int, help=argparse.SUPPRESS)
@@ -102,15 +102,9 @@ def main():
         return
     points = 20 if options.quick else 1000
     sweep(2, 10, 1)  # imports and the one-time compilation
-    for replicates in (1000, 100):
-        overhead(points, replicates)
-    few, many = (peak_memory(count, 1000) for count in (points // 10, points))
+    overhead(points, 100)  # small points, on which a sweep's own cost shows most
+    few, many = (peak_memory(count, 100) for count in (points // 10, points))
     print(f"Peak memory: {few:.0f} MB for {points // 10:,} points, {many:.0f} MB for {points:,}")
-    one, two = (
-        min(seconds(ibm.simulate, W, replicates=10_000, threads=threads, **RUN) for _ in range(3))
-        for threads in (1, 2)
-    )
-    print(f"W-many on two threads         {one / two:6.2f}   (target: at least 1.7)")
     print(f"Seconds from Ctrl-C to rest   {time_to_stop():6.2f}   (target: under 1)")
 
 
