@@ -3,6 +3,8 @@
 Crowded fish stay small, and small fish lay few eggs. Nothing else depends on density, and there is no K.
 """
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ import ibm
 import matrix_ref as mr
 
 
-def grow(length, N, random):
+def grow(length: float, N: int, random: Any) -> float:
     """Close 40% of the gap to a final length that crowding lowers, give or take 2 cm."""
     return length + 0.4 * (60 / (1 + N / 2000) - length) + random.uniform(-2, 2)
 

@@ -3,6 +3,8 @@
 An annual plant flowers on day 0, but the best day has moved to 3. Daughters take after their mothers.
 """
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -15,12 +17,12 @@ BEST, WIDTH, MOST_SEEDS = 3.0, 2.0, 2.0
 FOUNDERS, STEPS = 200, 15
 
 
-def seeds(day):
+def seeds(day: float) -> float:
     return MOST_SEEDS * np.exp(-0.5 * ((day - BEST) / WIDTH) ** 2)
 
 
 def rules(heritability: float) -> ibm.Rules:
-    def daughter(day, random):
+    def daughter(day: float, random: Any) -> float:
         return random.normal(heritability * day, np.sqrt(1 - heritability**2))
 
     return ibm.Rules(traits={"day": 0.0}, fertility=seeds, inherit=daughter)

@@ -96,6 +96,12 @@ def show_rivals() -> None:
             print(f"  {'copying rows':12}{floor:10,.2f} ns{floor / times['popibm']:10,.1f}×")
 
 
+def fill_fresh_memory(counts: np.ndarray) -> np.ndarray:
+    """The floor under histories: writing 16 bytes for everyone who lived, to memory not used before."""
+    np.ones(2 * (counts[:, 0].sum() + counts[:, 1:, 0].sum()), np.int64)
+    return counts
+
+
 def show_features() -> None:
     rules = ibm.Rules(survival=lambda age: SURVIVAL[age], fertility=lambda age: FERTILITY[age])
     for size in ("large", "many"):
@@ -107,6 +113,7 @@ def show_features() -> None:
             "rules": popibm(load, rules=rules),
             "plain loop": partial(rivals.plain_loop, shortened(load), simulate(load).capacity),
         }
+        contenders["fresh memory"] = partial(fill_fresh_memory, simulate(load).counts)
         if size == "many":
             contenders |= {
                 "count engine": popibm(load, engine="counts"),
