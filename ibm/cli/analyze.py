@@ -1,6 +1,7 @@
 """popibm analyze."""
 
 import json as json_text
+import math
 import os
 from collections.abc import Callable
 from functools import partial
@@ -14,15 +15,24 @@ from matrix_ref.model import LifeTable, ModelError
 
 from . import flags
 from .reading import read_source, reads_source
-from .terminal import printable, say
+from .terminal import printable, say, show, show_table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from matrix_ref.theory import Analysis
 
 _FIGURES = ("life_cycle", "survivorship", "pyramid", "convergence", "elasticities")
 _TABLES = ("analysis.json", "stages.csv", "life_table.csv")
 #: Options that act only through a life cycle.
 _FOR_A_CYCLE = ("census", "offspring", "only_survivors_breed")
+_SURVIVAL_COLUMNS = {
+    "survivorship": "survivorship l(x)",
+    "survival": "survival g(x)",
+    "mortality": "mortality q(x)",
+    "life_expectancy": "life expectancy e(x)",
+}
+_NO_FECUNDITY = "The table has no fecundity, so this is survival alone. For λ and R0, add a column mx."
 
 
 @reads_source
@@ -52,6 +62,8 @@ def analyze(
     facts, said = _analysis(source, read_options)
     if json:
         print(_as_json(facts))
+    elif _survival_only(facts):
+        _show_survival(facts)
     else:
         from matrix_ref.theory.summary import as_text
 
@@ -78,7 +90,9 @@ def _analysis(source: str, options: ReadOptions) -> tuple["Analysis", tuple[str,
     table = described if isinstance(described, LifeTable) else None
     if hasattr(described, "columns"):  # a matrix that makes no life cycle
         facts, unused = theory.analyze(described, step_years=options.step_years), options.given(_FOR_A_CYCLE)
-    elif table is not None and (facts := theory.analyze(table)).life_cycle is None:
+    elif table is not None and (
+        (facts := theory.analyze(table)).life_cycle is None or not table.fecundity.any()
+    ):
         unused = options.given([*_FOR_A_CYCLE, "step_years"])
     else:
         cycle = reading.life_cycle()
@@ -88,14 +102,40 @@ def _analysis(source: str, options: ReadOptions) -> tuple["Analysis", tuple[str,
         raise ModelError(
             f"{reading.name} makes no life cycle, so {spell(name)} does not apply. Leave it out."
         )
-    facts.notes = (*reading.notes, *facts.notes)
+    facts.notes = reading.notes if _survival_only(facts) else (*reading.notes, *facts.notes)
     return facts, reading.notes
 
 
+def _survival_only(facts: "Analysis") -> bool:
+    """Whether this is a life table without fecundity, whose λ of 0 would say nothing about the population."""
+    return facts.table is not None and not facts.table.fecundity.any()
+
+
+def _survival_table(facts: "Analysis") -> "pd.DataFrame":
+    return facts.life_table().loc[:, :"life_expectancy"]
+
+
+def _show_survival(facts: "Analysis") -> None:
+    table = _survival_table(facts)[list(_SURVIVAL_COLUMNS)].reset_index()
+    rows = [["" if math.isnan(value) else f"{value:.4g}" for value in row] for row in table.to_numpy()]
+    show_table([["age", *_SURVIVAL_COLUMNS.values()], *rows], left=0)
+    if facts.survivorship_type:
+        print(f"\nSurvivorship type {facts.survivorship_type}")
+    show(_NO_FECUNDITY)
+
+
 def _as_json(facts: "Analysis") -> str:
-    lines = [
-        f'  "{key}": {json_text.dumps(value, allow_nan=False)}' for key, value in facts.to_dict().items()
-    ]
+    values = facts.to_dict()
+    if _survival_only(facts):
+        table = _survival_table(facts).reset_index()
+        values = {
+            "life_table": json_text.loads(table.to_json(orient="records", double_precision=15)),
+            "survivorship_type": facts.survivorship_type,
+            "growth_rate": None,
+            "reasons": {"growth_rate": _NO_FECUNDITY},
+            "notes": values["notes"],
+        }
+    lines = [f'  "{key}": {json_text.dumps(value, allow_nan=False)}' for key, value in values.items()]
     return "{\n" + ",\n".join(lines) + "\n}"
 
 
@@ -118,6 +158,9 @@ def _write(facts: "Analysis", folder: Path) -> list[str]:
         "life_table.csv": lambda path: write_csv(path, facts.life_table().reset_index()),
     }
     writers |= {f"{figure}.png": partial(_draw, figure, facts) for figure in _FIGURES}
+    if _survival_only(facts):
+        writers = {name: writers[name] for name in ("analysis.json", "survivorship.png")}
+        writers["life_table.csv"] = lambda path: write_csv(path, _survival_table(facts).reset_index())
     written = []
     for name, writer in writers.items():
         try:

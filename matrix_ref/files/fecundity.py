@@ -13,6 +13,10 @@ from .values import Numbers, is_blank, is_value
 
 _SHARE = re.compile(r"sex ratio|(proportion|fraction|percent|probability)( of)? (female|breed|matur|pregnan)")
 _DAUGHTERS = re.compile(r"daughter|female (offspring|eggs|young|births)|\b[mb] ?x\b")
+_BOTH_SEXES = re.compile(r"\b(eggs|offspring|young|calves|pups|cubs|chicks|fawns|lambs|kits|litter|clutch)\b")
+_MULTIPLE = re.compile(
+    r"(?<!per )\b(thousands|millions?)\b|(?<![a-z])[x×*] ?1[0, ]*0|10 ?\^|\b000s\b|['’]000"
+)
 
 
 def read_fecundity(
@@ -30,6 +34,7 @@ def read_fecundity(
         return np.zeros(len(ages)), [], notes
     printed.sort(key=lambda one: (["Fx", "mx", "fx", "births"].index(one.column.role), np.nansum(one.values)))
     first = printed[0]
+    _check_unscaled(table, first.column)
     young, filled = fill_blanks(table, first, curve.alive > 0, numbers, options)
     if first.column.role == "births":
         if curve.meaning != "lx" or curve.alive[0] <= 1:
@@ -41,6 +46,9 @@ def read_fecundity(
         return young, [first.column], [*notes, *filled, "Fecundity is those births over the survivors."]
     if len(printed) == 1 and not first.column.mapped:
         _check_meaning(table, first.column, young, ages, curve)
+    said = words(first.column.header)
+    if _BOTH_SEXES.search(said) and not (_DAUGHTERS.search(said) or said.startswith("female")):
+        notes.append(f"All of {first.column.name} count as daughters. If it includes sons, take them out.")
     others = [one for one in printed[1:] if one.column.role == first.column.role]
     products = [read_column(table, column, numbers) for column in table.having("lxmx")]
     for one in [*others, *products]:
@@ -76,6 +84,15 @@ def _is_death_rate(one: Printed, ages: FloatArray, curve: Curve) -> bool:
     with np.errstate(all="ignore"):
         ratio = one.values[:-1] * np.diff(ages) / -np.log(curve.survival[:-1])
     return len(ratio) > 1 and float(np.mean(np.abs(ratio - 1) < 0.25)) > 0.7
+
+
+def _check_unscaled(table: Table, column: Column) -> None:
+    """Fisheries write "eggs (x1000)" for thousands of eggs, and demographers for a rate per thousand."""
+    if _MULTIPLE.search(column.header.lower()):
+        raise ModelError(
+            f"{table.grid.name}: {column.name} has a factor, which could multiply or divide its values. "
+            'Write them out in full, or say "per 1000 females" in the header if that is meant.'
+        )
 
 
 def _check_none_overlooked(table: Table, curve: Curve) -> None:

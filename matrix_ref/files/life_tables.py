@@ -42,6 +42,7 @@ def _life_table(table: Table, numbers: Numbers, options: ReadOptions, notes: lis
     column = table.age
     table, ages, classes, (unit, years) = _ages(table, column, numbers)
     curve, checked = read_survivorship(table, ages, numbers)
+    _check_interval(table, curve, np.diff(ages), unit, any(age.ranged for age in classes))
     young, births, remarks = read_fecundity(table, ages, curve, numbers, options)
     final, ending = _final_survival(table, classes[-1].open, curve, young, options)
     parts = [f"age {column.name}" if column else "ages taken as 0, 1, 2, …", describe(curve)]
@@ -81,7 +82,7 @@ def _life_table(table: Table, numbers: Numbers, options: ReadOptions, notes: lis
             f"{name} has no fecundity, so it makes no life cycle. Add a column mx, "
             f"or name it with {spell('columns')}."
         )
-        return replace(reading, _refusal=refusal)
+        return replace(reading, notes=(*notes, *start), _refusal=refusal)
     return reading
 
 
@@ -96,6 +97,12 @@ def _ages(
     for row in table.rows:
         cell = grid.at(row, column.index)
         age = parse_age(cell)
+        if age is None and kind(cell) is Kind.TEXT and column.role == "stage" and row == table.rows[0]:
+            raise ModelError(
+                f"{grid.place(row, column.index)} holds the stage {quoted(cell)}, but nothing says how long "
+                'it lasts. Add a column "duration", in steps and blank for an open last stage, or give the '
+                "rates as a matrix."
+            )
         if age is None and kind(cell) is Kind.TEXT:
             raise ModelError(
                 f"{grid.place(row, column.index)} holds {quoted(cell)}, which is not an age. Give the age at "
@@ -132,6 +139,28 @@ def _ages(
                 f"{spell('columns')}."
             )
     return table, ages, classes, unit
+
+
+def _check_interval(table: Table, curve: Curve, widths: FloatArray, unit: str, ranged: bool) -> None:
+    """Field studies give one yearly rate for a group of ages, where demographers give the whole group's."""
+    column = curve.column
+    if column.mapped or curve.meaning not in ("px", "qx"):
+        return
+    per = "" if re.search(r"\d", column.header) else _survival_unit(column.header, "")
+    if per in ("", "stage"):
+        if not (ranged and column.role in ("Sx", "Dx") and np.ptp(widths) > 1e-9):
+            return
+        doubt = f"could be for one {unit} or for a row's whole range of ages"
+    else:
+        periods = widths if unit in (per, "year") else widths * time_unit(unit)[1] / time_unit(per)[1]
+        if np.allclose(periods, 1, rtol=0.02):
+            return
+        doubt = f"is per {per}, but the rows are not all one {per} apart"
+    raise ModelError(
+        f"{table.grid.name}: {column.name} {doubt}. To repeat a rate over several ages, give each age a row, "
+        "or use the columns stage, duration, px and mx. If it covers all the time from one row to the next, "
+        f"pass {column.option(curve.meaning)}."
+    )
 
 
 def _final_survival(

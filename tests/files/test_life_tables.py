@@ -125,7 +125,7 @@ REFUSED = {
     "a marked age": ("x,lx,mx | 0,1,0 | 1,.5,2 | 2*,.2,3", 'A4.*"2\\*"'),
     "a last row by name": ("x,lx,mx | 0,1,0 | 1,.5,2 | adult,.2,3", 'A4.*"adult"'),
     "a last row without its age": ("x,lx,mx | 0,1,0 | 1,.5,2 | ,.2,3", "A4.*is empty"),
-    "stages for ages": ("stage,lx,mx | egg,1,0 | larva,.5,0 | adult,.2,9", "not an age.*durations"),
+    "stages for ages": ("stage,lx,mx | egg,1,0 | larva,.5,0 | adult,.2,9", "how long it lasts.*duration"),
     "ranges turned into dates": ("x,lx,mx | 0-1,1,0 | 02-Jan,.5,2 | 03-Feb,.2,3", "A3.*date"),
     "a fraction turned into a date": ("x,px,mx | 0,03-Jan,0 | 1,.5,2 | 2,0,3", "B2.*date"),
     "a gap in survivorship": ("x,lx,mx | 0,1,0 | 1,,2 | 2,.2,3", "B3.*is empty"),
@@ -305,3 +305,29 @@ def test_the_duration_method_is_used():
 def test_a_faulty_stage_table_names_the_cell(old, new, message):
     with pytest.raises(mr.ModelError, match=message):
         mr.read(as_bytes(LOGGERHEAD.format("open").replace(old, new)))
+
+
+@pytest.mark.parametrize("header", ["Annual survival", "Survival", "Yearly mortality"])
+def test_a_yearly_rate_is_not_taken_for_a_whole_group_of_ages(header):
+    text = as_bytes(f"Age,{header},Fecundity | 0,.5,0 | 1,.7,.2 | 2-7,.9,.6 | 8+,.6,.3")
+    with pytest.raises(mr.ModelError, match="give each age a row"):
+        mr.read(text)
+    assert mr.read_life_table(text, columns="px=2").survivorship == pytest.approx([1, 0.5, 0.35, 0.315])
+
+
+def test_a_rate_whose_period_is_the_rows_width_is_read():
+    for header, width in [("Age,Daily survival", 1), ("Age (months),Annual survival", 12)]:
+        text = as_bytes(f"{header},mx | 0,.5,0 | {width},.4,1 | {2 * width},0,2")
+        assert mr.read_life_table(text).survivorship == pytest.approx([1, 0.5, 0.2])
+
+
+@pytest.mark.parametrize("header", ["mx (x1000)", "Fecundity (thousands)", "Fecundity (10^3 eggs)"])
+def test_a_factor_on_fecundity_is_never_guessed(header):
+    with pytest.raises(mr.ModelError, match="multiply or divide"):
+        mr.read(as_bytes(f"age,lx,{header} | 0,1,0 | 1,.001,2 | 2,.0005,3"))
+
+
+@pytest.mark.parametrize(("header", "warned"), [("eggs per female", True), ("daughters per female", False)])
+def test_young_of_both_sexes_get_a_note(header, warned):
+    notes = mr.read(as_bytes(f"age,lx,{header} | 0,1,0 | 1,.5,2 | 2,.2,3")).notes
+    assert any("sons" in note for note in notes) == warned
