@@ -51,7 +51,7 @@ def _explain(error: Exception) -> str:
         return "The computer ran out of memory. Use fewer replicates or steps, or --engine counts."
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}." if error.filename else f"{error.strerror}."
-    return str(error)
+    return str(error).replace("density=Ceiling()", "density=Ceiling() (--density Ceiling)")
 
 
 app = typer.Typer(cls=_Commands, add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

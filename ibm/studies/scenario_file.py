@@ -1,6 +1,7 @@
 """Reading a scenario from TOML. A file holds only names and numbers, and none of it is ever executed."""
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from os import PathLike
@@ -63,10 +64,13 @@ def _parse(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         raise ModelError("this is not UTF-8 text. Save the scenario as UTF-8.") from None
     except (ValueError, RecursionError) as error:
-        raise ModelError(
-            f"this is not valid TOML: {error}. Text needs quotes, true and false are lower case, and 0.5 "
-            "needs its 0."
-        ) from None
+        if path.suffix.lower() != ".toml":
+            hint = "A scenario is a .toml file, which names a table or matrix as file under [life_cycle]."
+        elif re.search("hex value|Unescaped|Unicode scalar", str(error)):
+            hint = "In a path, write / for each backslash."
+        else:
+            hint = "Text needs quotes, true and false are lower case, and 0.5 needs its 0."
+        raise ModelError(f"this is not valid TOML: {error}. {hint}") from None
 
 
 def _model(content: Mapping[str, Any], reader: "CycleReader") -> Model:

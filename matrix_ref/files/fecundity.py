@@ -11,7 +11,10 @@ from .options import ReadOptions, spell
 from .survivorship import Curve, Printed, outside, read_column
 from .values import Numbers, is_blank, is_value
 
-_SHARE = re.compile(r"sex ratio|(proportion|fraction|percent|probability)( of)? (female|breed|matur|pregnan)")
+_SHARE = re.compile(
+    r"sex ratio|(proportion|prop|fraction|percent|probability)( of)? (female|breed|matur|pregnan)"
+    r"|^(matur(e|ity)|pregnan(t|cy)|breeding)( (rate|prob\w*|prop\w*|ogive|frequency))?$"
+)
 _DAUGHTERS = re.compile(r"daughter|female (offspring|eggs|young|births)|\b[mb] ?x\b")
 _BOTH_SEXES = re.compile(r"\b(eggs|offspring|young|calves|pups|cubs|chicks|fawns|lambs|kits|litter|clutch)\b")
 _MULTIPLE = re.compile(

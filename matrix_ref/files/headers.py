@@ -173,6 +173,8 @@ def _role(header: str) -> str:
     spaced = words(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name))
     if _DERIVED.search(spaced) or re.search(r"lx[mbf]x|[mbf]xlx|^[lns]x1$", compact):
         return "other"
+    if re.search(r"\bnet (fecundity|fertility|maternity)\b", spaced):
+        return "lxmx" if spaced.startswith("net") else "other"
     worded = next((role for role, pattern in _WORDS if pattern.search(spaced)), "")
     if "/" in name and worded in ("fx", "count") and re.search(r"/ ?(female|ind|capita|♀)", text):
         worded = "mx" if worded == "fx" or re.search("eggs|seeds|young", text) else worded

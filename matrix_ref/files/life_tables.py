@@ -18,6 +18,7 @@ from .fecundity import fill_blanks, read_fecundity
 from .grid import listing, quoted
 from .headers import FECUNDITY, SURVIVAL, time_unit, words
 from .options import CYCLE, LAYOUT, ReadOptions, allow_only, spell
+from .rates import check_fecundity_period, check_kind, check_survival_period, period
 from .reading import Reading, naming, with_census
 from .survivorship import Curve, describe, read_column, read_survivorship
 from .values import Kind, Numbers, is_missing, kind
@@ -42,8 +43,12 @@ def _life_table(table: Table, numbers: Numbers, options: ReadOptions, notes: lis
     column = table.age
     table, ages, classes, (unit, years) = _ages(table, column, numbers)
     curve, checked = read_survivorship(table, ages, numbers)
-    _check_interval(table, curve, np.diff(ages), unit, any(age.ranged for age in classes))
+    check_kind(table, curve.column)
+    check_survival_period(table, curve, np.diff(ages), unit, any(age.ranged for age in classes))
     young, births, remarks = read_fecundity(table, ages, curve, numbers, options)
+    if births:
+        check_kind(table, births[0])
+        check_fecundity_period(table, births[0], np.diff(ages), unit)
     final, ending = _final_survival(table, classes[-1].open, curve, young, options)
     parts = [f"age {column.name}" if column else "ages taken as 0, 1, 2, …", describe(curve)]
     parts.append(f"fecundity {births[0].name}" if births else "no fecundity")
@@ -141,28 +146,6 @@ def _ages(
     return table, ages, classes, unit
 
 
-def _check_interval(table: Table, curve: Curve, widths: FloatArray, unit: str, ranged: bool) -> None:
-    """Field studies give one yearly rate for a group of ages, where demographers give the whole group's."""
-    column = curve.column
-    if column.mapped or curve.meaning not in ("px", "qx"):
-        return
-    per = "" if re.search(r"\d", column.header) else _survival_unit(column.header, "")
-    if per in ("", "stage"):
-        if not (ranged and column.role in ("Sx", "Dx") and np.ptp(widths) > 1e-9):
-            return
-        doubt = f"could be for one {unit} or for a row's whole range of ages"
-    else:
-        periods = widths if unit in (per, "year") else widths * time_unit(unit)[1] / time_unit(per)[1]
-        if np.allclose(periods, 1, rtol=0.02):
-            return
-        doubt = f"is per {per}, but the rows are not all one {per} apart"
-    raise ModelError(
-        f"{table.grid.name}: {column.name} {doubt}. To repeat a rate over several ages, give each age a row, "
-        "or use the columns stage, duration, px and mx. If it covers all the time from one row to the next, "
-        f"pass {column.option(curve.meaning)}."
-    )
-
-
 def _final_survival(
     table: Table, is_open: bool, curve: Curve, young: FloatArray, options: ReadOptions
 ) -> tuple[float, list[str]]:
@@ -257,8 +240,9 @@ def _stage_durations(table: Table, numbers: Numbers, options: ReadOptions, notes
     length = _only(table, "duration", "duration")
     lives = _only(table, "px", "px", "qx", "Sx", "Dx")
     breeds = _only(table, "mx", "mx") if table.having("mx") else _only(table, "mx", "fx")
+    check_kind(table, lives)
     unit, years = time_unit(length.header)
-    if (per := _survival_unit(lives.header, unit)) != unit and not lives.mapped:
+    if (per := period(lives.header, unit)) != unit and not lives.mapped:
         raise ModelError(
             f"{grid.name}: {lives.name} is survival per {per}, but durations are in {unit}s, and survival "
             f"must be for one such step. Convert it, or pass {lives.option('px')} to take it as it is."
@@ -306,14 +290,6 @@ def _only(table: Table, quantity: str, *roles: str) -> Column:
             f"Name it, as in {spell('columns', quantity + '=2')}."
         )
     return columns[0]
-
-
-def _survival_unit(header: str, otherwise: str) -> str:
-    said = words(header)
-    if re.search(r"\b(stage|through|overall)\b", said) and not re.search("annual|year|daily", said):
-        return "stage"
-    units = {"year": "annual|year", "month": "month", "week": "week", "day": "daily|day"}
-    return next((unit for unit, pattern in units.items() if re.search(pattern, said)), otherwise)
 
 
 def _duration(table: Table, row: int, column: Column, numbers: Numbers) -> float | None:

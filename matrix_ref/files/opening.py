@@ -71,9 +71,10 @@ def _load(source: Any) -> tuple[bytes, str]:
             raise
         except (OSError, ValueError) as error:
             reason = getattr(error, "strerror", None) or "not a file's name"
-            raise ModelError(
-                f"{os.fspath(source)} cannot be read: {reason.lower()}. Check the path."
-            ) from None
+            hint = "Check the path."
+            if isinstance(error, IsADirectoryError):
+                reason, hint = "it is a folder", "Name a file in it."
+            raise ModelError(f"{os.fspath(source)} cannot be read: {reason.lower()}. {hint}") from None
     limits.check_bytes(len(data), limits.FILE_BYTES, name)
     return data, name
 

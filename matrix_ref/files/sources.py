@@ -77,7 +77,7 @@ def _read(source: Any, options: ReadOptions) -> Reading:
         if source in examples.names():
             return _example(source, options)
         if not os.path.exists(source) and not any(mark in source for mark in "./\\"):
-            choice(source, "There is no file of that name. As an example, the source", examples.names())
+            choice(source, "No file has that name, so it should be an example's. The name", examples.names())
     opened = open_source(source, options)
     if is_database(opened):
         return Compadre(opened).choose(options)

@@ -331,3 +331,29 @@ def test_a_factor_on_fecundity_is_never_guessed(header):
 def test_young_of_both_sexes_get_a_note(header, warned):
     notes = mr.read(as_bytes(f"age,lx,{header} | 0,1,0 | 1,.5,2 | 2,.2,3")).notes
     assert any("sons" in note for note in notes) == warned
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("age,Instantaneous mortality rate,mx | 0,.7,0 | 1,.5,1 | 2,1,2", "instantaneous"),
+        ("age,Cumulative mortality (%),mx | 0,0,0 | 1,50,1 | 2,100,2", "running total"),
+        ("age,lx,Cumulative fecundity | 0,1,0 | 1,.5,1 | 2,.2,3", "running total"),
+        ("age,lx,Net maternity | 0,1,0 | 1,.5,.5 | 2,.2,.4", "no header names fecundity"),
+        ("age,lx,Daughters per female per year | 0,1,0 | 5,.9,.1 | 10,.8,.2", "multiply by the width"),
+        *[
+            (f"age,lx,{share},Fecundity | 0,1,0,0 | 1,.5,.5,1 | 2,.2,1,2", "multiplied by")
+            for share in ("Maturity", "% mature", "Pregnancy rate", "Breeding probability")
+        ],
+    ],
+)
+def test_a_column_that_is_not_the_plain_rate_is_refused(text, message):
+    with pytest.raises(mr.ModelError, match=message):
+        mr.read(as_bytes(text))
+
+
+def test_a_life_table_that_analysis_wrote_is_read_back():
+    table = mr.LifeTable([0, 1, 2, 3], SURVIVORSHIP, FECUNDITY)
+    again = mr.read_life_table(mr.analyze(table).life_table().to_csv().encode())
+    assert again.survivorship == pytest.approx(SURVIVORSHIP)
+    assert again.fecundity == pytest.approx(FECUNDITY)

@@ -155,6 +155,7 @@ def test_whole_life_cycles_and_laws_can_be_swept(read):
         ("[life_cycle]\nU = [[0.5]]", "needs F"),
         ('[life_cycle]\nfile = "nowhere.csv"', "relative to the scenario"),
         ("title = whales", r"not valid TOML.*line 1"),
+        (r'life_cycle.file = "C:\Users\me.csv"', "write / for each backslash"),
         ("", "needs a .life_cycle"),
     ],
 )
