@@ -30,10 +30,12 @@ class Founders:
 
 def class_ages(model: Model) -> IntArray:
     """The age of a founder or a released individual in each class, or −1 where a stage implies none."""
-    if model.aging is not None and model.classes is not None:
-        return model.classes.age
     ages = np.array(model.life_cycle.ages or [-1] * len(model.stages), dtype=np.int64)
-    return ages if model.classes is None else ages[model.classes.stage]
+    if model.classes is None:
+        return ages
+    ages = ages[model.classes.stage]
+    # A class's own age stops where rates no longer change, which can be before its stage's age.
+    return ages if model.aging is None else np.maximum(ages, model.classes.age)
 
 
 def read_founders(model: Model, initial: Any, traits: Mapping[str, float]) -> Founders:
@@ -41,7 +43,12 @@ def read_founders(model: Model, initial: Any, traits: Mapping[str, float]) -> Fo
         return Founders(start_counts(model, initial))
     import pandas as pd
 
-    given = initial[initial["died"].isna()] if "died" in initial else initial
+    for column in initial.columns[initial.columns.duplicated()][:1]:
+        raise ModelError(f'The table of founders has several columns called "{column}". Keep one.')
+    if "died" in initial and pd.api.types.is_bool_dtype(initial["died"]):
+        given = initial[~initial["died"].fillna(False)]
+    else:
+        given = initial[initial["died"].isna()] if "died" in initial else initial
     for column in ("replicate", "step"):
         if column in given and given[column].nunique() > 1:
             raise ModelError(
@@ -104,14 +111,16 @@ def _ids(table: "pd.DataFrame") -> IntArray:
 
 
 def _codes(table: "pd.DataFrame", column: str, names: list[str]) -> IntArray:
-    """A column of names, or of positions from 0, as positions."""
+    """A column of names, or of positions from 0, as positions. Numbers that are all names count as names."""
     import pandas as pd
 
     if column not in table:
         raise ModelError(
             f'The table of founders needs a column "{column}", with one of: {", ".join(names[:12])}.'
         )
-    if pd.api.types.is_numeric_dtype(table[column]):
+    if table[column].isin([int(name) for name in names if name.isdecimal()]).all() and len(table):
+        codes = pd.Index(names).get_indexer(table[column].astype(int).astype(str)).astype(np.int64)
+    elif pd.api.types.is_numeric_dtype(table[column]):
         codes = _whole_numbers(table, column, len(names) - 1)
     else:
         codes = pd.Index(names).get_indexer(table[column].astype(object)).astype(np.int64)
@@ -149,12 +158,7 @@ def _classes(
     classes = model.classes
     if classes is None:
         return stages
-    # One place more than there are ages: it stays empty, for unknown ages and those beyond the maximum.
-    lookup = np.full((len(model.stages), classes.oldest + 2, classes.quality.max() + 1), -1)
-    lookup[classes.stage, classes.age, classes.quality] = np.arange(len(classes.stage))
-    if model.aging is None:
-        return lookup[stages, classes.oldest, quality]
-    found = lookup[stages, np.minimum(ages, classes.oldest + (model.aging.max_age is not None)), quality]
+    found = classes.find(stages, ages, quality)
     for row in np.flatnonzero(found < 0)[:1]:
         age = "missing, but rates depend on age" if ages[row] < 0 else f"{ages[row]}, which cannot be"
         possible = classes.age[classes.stage == stages[row]]

@@ -21,7 +21,7 @@ class CyclicK(Description):
         self._set(
             mean=number(self.mean, "CyclicK mean", above=True),
             amplitude=number(self.amplitude, "CyclicK amplitude"),
-            period=number(self.period, "CyclicK period", above=True),
+            period=number(self.period, "CyclicK period", low=1e-9, above=True),
             phase=number(self.phase, "CyclicK phase", low=-float("inf")),
         )
         if self.amplitude >= self.mean:
@@ -63,7 +63,7 @@ class RandomK(Description):
     def __post_init__(self) -> None:
         self._set(
             mean=planned(self.mean, "RandomK mean"),
-            sd=number(self.sd, "RandomK sd"),
+            sd=number(self.sd, "RandomK sd", high=1e100),
             autocorrelation=number(self.autocorrelation, "RandomK autocorrelation", low=-1, high=1),
         )
 

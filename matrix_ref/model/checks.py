@@ -23,7 +23,7 @@ class ModelError(ValueError):
 
 def number(value: Any, what: str, *, low: float = 0, high: float = math.inf, above: bool = False) -> float:
     """A finite float from `low` to `high`, or strictly `above` low."""
-    if isinstance(value, np.ndarray) and value.ndim == 0:
+    if isinstance(value, np.ndarray | np.float16 | np.float32) and value.ndim == 0:
         value = value.item()
     if value is None or (isinstance(value, float | np.floating) and math.isnan(value)):
         raise ModelError(f"{what} is missing. Give a number; a missing value is never read as zero.")
@@ -58,10 +58,25 @@ def flag(value: Any, what: str) -> bool:
 
 
 def is_list(value: Any) -> bool:
-    """Whether a value holds several items in order: a list, range, array or pandas column."""
+    """Whether a value holds several items in order: a list, range, array or pandas column.
+
+    A DataFrame does not: going through one gives its column labels.
+    """
+    if hasattr(value, "columns"):
+        return False
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | set)
+
+
+def labelled(values: Any) -> Any:
+    """A pandas column whose labels are names as a dict, so that they count and its order does not."""
+    if is_list(values) and hasattr(values, "to_dict") and all(isinstance(key, str) for key in values.index):
+        if not values.index.is_unique:
+            repeated = values.index[values.index.duplicated()][0]
+            raise ModelError(f'The label "{repeated}" is repeated. Give each name one value.')
+        return values.to_dict()
+    return values
 
 
 def numbers(values: Any, what: str, *, labels: Sequence[str] | None = None, **limits: Any) -> FloatArray:
@@ -88,8 +103,17 @@ def probabilities(values: Any, what: str, *, labels: Sequence[str] | None = None
 
 
 def square_matrix(values: Any, what: str, stages: Sequence[str] | None = None) -> FloatArray:
-    """A read-only copy of a square matrix of finite, non-negative numbers."""
+    """A read-only copy of a square matrix of finite, non-negative numbers.
+
+    Where a DataFrame's rows or columns are labelled with the `stages`, they are put in that order.
+    """
+    if stages is not None and hasattr(values, "reindex") and hasattr(values, "columns"):
+        for axis in ("index", "columns"):
+            labels = list(getattr(values, axis))
+            if len(labels) == len(stages) and set(labels) == set(stages):
+                values = values.reindex(list(stages), axis=axis)
     rows = values.to_numpy() if hasattr(values, "to_numpy") else values
+    rows = rows.toarray() if hasattr(rows, "toarray") else rows
     if isinstance(rows, np.ndarray):
         rows = np.asarray(rows.astype(object).filled(None) if np.ma.isMaskedArray(rows) else rows)  # type: ignore[attr-defined]
     elif is_list(rows):

@@ -92,43 +92,66 @@ class Classes:
                 f'Factors take the survival of "{self.names[survival.argmax()]}" to {survival.max():.6g}, '
                 "but a probability cannot exceed 1. Make the survival factor smaller."
             )
+        (survivor, newborn), cells = self._transitions(cycle), np.ix_(self.stage, self.stage)
+        return replace(
+            cycle,
+            U=cycle.U[cells] * survivor,
+            F=cycle.F[cells] * newborn,
+            C=cycle.C[cells] * newborn,
+            stages=self.names,
+        )
+
+    def _transitions(self, cycle: LifeCycle) -> tuple[FloatArray, FloatArray]:
+        """The factors on U, and on F and C, from each class to each."""
         types = self.types or _ALIKE
         same_type = self.quality[:, None] == self.quality
         one_older = self.age[:, None] == np.minimum(self.age + 1, self.oldest)
         drawn = np.take(types.frequencies, self.quality)[:, None]
         newborn = (self.age == cycle.newborn_age)[:, None] * self.birth_factor
         newborn = newborn * (types.inheritance * same_type + (1 - types.inheritance) * drawn)
-        cells = np.ix_(self.stage, self.stage)
-        return replace(
-            cycle,
-            U=cycle.U[cells] * same_type * one_older * self.survival_factor,
-            F=cycle.F[cells] * newborn,
-            C=cycle.C[cells] * newborn,
-            stages=self.names,
-        )
+        return same_type * one_older * self.survival_factor, newborn
 
     @cached_property
     def founder_shares(self) -> FloatArray:
         """Stable stages and ages, with the quality types at their stated frequencies."""
         ages = self if self.types is None else self._without_types()
-        shares = settled_shares(ages.expand(self.cycle).matrix)
+        survival, birth = ages._transitions(self.cycle)
+        cells = np.ix_(ages.stage, ages.stage)
+        shares = settled_shares(self.cycle.U[cells] * survival + (self.cycle.F + self.cycle.C)[cells] * birth)
         frequencies = (self.types or _ALIKE).frequencies
         return np.outer(np.zeros(len(ages.stage)) if shares is None else shares, frequencies).ravel()
 
     def spread(self, counts: NDArray[Any]) -> NDArray[Any]:
-        """Counts by stage as counts by class. Whole numbers stay whole, by largest remainder."""
-        result = np.zeros(len(self.stage), dtype=counts.dtype)
+        """Counts by stage as counts by class. Whole numbers stay whole.
+
+        A few founders among many classes must still be typical, which rounding each class alone would not
+        make them. So what a type is owed carries over to the next stage, and ages go by quantiles.
+        """
+        frequencies = np.array((self.types or _ALIKE).frequencies)
+        result, owed = np.zeros(len(self.stage), dtype=counts.dtype), np.zeros(len(frequencies))
         for stage in np.flatnonzero(counts):
-            inside = np.flatnonzero(self.stage == stage)
-            shares = self.founder_shares[inside]
-            if shares.sum() < 1e-30:  # empty in the stable population, so its founders are as young as can be
-                youngest = self.age[inside] == self.age[inside[0]]
-                shares = youngest * np.take((self.types or _ALIKE).frequencies, self.quality[inside])
-            if counts.dtype.kind == "i":
-                result[inside] = largest_remainder(int(counts[stage]), shares)
-            else:
-                result[inside] = counts[stage] * shares / shares.sum()
+            inside = self.stage == stage
+            ages = self.founder_shares[inside].reshape(-1, len(frequencies)).sum(axis=1)
+            if ages.sum() < 1e-30:  # empty in the stable population, so its founders are as young as can be
+                ages = np.eye(1, len(ages))[0]
+            if counts.dtype.kind != "i":
+                result[inside] = counts[stage] * np.outer(ages / ages.sum(), frequencies).ravel()
+                continue
+            owed += counts[stage] * frequencies
+            by_type = largest_remainder(int(counts[stage]), np.maximum(owed, 1e-12 * frequencies))
+            owed -= by_type
+            up_to = np.rint(np.outer(ages.cumsum() / ages.cumsum()[-1], by_type)).astype(np.int64)
+            result[inside] = np.diff(up_to, axis=0, prepend=0).ravel()
         return result
+
+    def find(self, stage: NDArray[Any], age: NDArray[Any], quality: NDArray[Any] | int = 0) -> IntArray:
+        """Each individual's class, or −1 if its age is unknown (−1) or impossible in its stage."""
+        # One place more than there are ages: it stays empty, for unknown ages and those beyond the maximum.
+        lookup = np.full((len(self.cycle.stages), self.oldest + 2, self.quality.max() + 1), -1)
+        lookup[self.stage, self.age, self.quality] = np.arange(len(self.stage))
+        if self.aging is None:
+            return lookup[stage, self.oldest, quality]
+        return lookup[stage, np.minimum(age, self.oldest + (self.aging.max_age is not None)), quality]
 
     def collapse(self, values: NDArray[Any], axis: int = -1) -> NDArray[Any]:
         """Sum over the classes of each stage."""
@@ -144,7 +167,11 @@ class Classes:
 
 
 def _possible_ages(cycles: Sequence[LifeCycle], ages: int, lumped: bool) -> NDArray[np.bool_]:
-    """(ages, stages): who can exist. A stage that no newborn reaches starts at the youngest age."""
+    """(ages, stages): who can exist.
+
+    A stage that no newborn reaches starts at its own age in an age model, and at the last age if it comes
+    only after `max_age`. Any other starts at the youngest.
+    """
     moves = np.any([cycle.U > 0 for cycle in cycles], axis=0)
     possible = np.zeros((ages, len(moves)), dtype=bool)
     possible[0] = np.any([cycle.F + cycle.C > 0 for cycle in cycles], axis=(0, 2))
@@ -156,4 +183,8 @@ def _possible_ages(cycles: Sequence[LifeCycle], ages: int, lumped: bool) -> NDAr
         reached = possible.any(axis=0)
         if reached.all():
             return possible
-        possible[0, reached.argmin()] = True
+        if (too_late := moves @ possible[-1] & ~reached).any():
+            possible[-1] |= too_late
+        else:
+            stage = int(reached.argmin())
+            possible[min(stage, ages - 1) if cycles[0].ages else 0, stage] = True

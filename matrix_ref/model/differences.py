@@ -1,10 +1,10 @@
 """Ways in which individuals of one stage differ: by age, and by lifelong quality."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from .checks import ModelError, is_list, number, numbers, probabilities, whole
+from .checks import ModelError, is_list, labelled, number, numbers, probabilities, whole
 from .description import Description
 from .stages import ByStage, freeze_by_stage, stage_names
 
@@ -64,23 +64,23 @@ class Quality(Description):
     def __post_init__(self) -> None:
         shares = probabilities(self.frequencies, "Quality frequencies")
         labels = [f"type {place + 1}" for place in range(len(shares))]
-        if not is_list(self.names) or len(self.names) not in (0, len(shares)):
+        if not is_list(self.names) or len(names := list(self.names)) not in (0, len(shares)):
             raise ModelError(f"Quality names must list one name for each of the {len(shares)} types.")
         self._set(
             frequencies=tuple(shares.tolist()),
             inheritance=number(self.inheritance, "Quality inheritance", high=1),
-            names=stage_names(self.names if len(self.names) else labels, len(shares)),
+            names=stage_names(names or labels, len(shares)),
         )
         for rate in ("survival", "fertility"):
             factors = getattr(self, rate)
-            if is_list(factors) and len(factors) == 0:
+            if is_list(factors) and not (factors := list(factors)):
                 factors = [1.0] * len(shares)
             self._set(**{rate: tuple(numbers(factors, f"Quality {rate}", labels=labels).tolist())})
 
 
 def _by_age(factors: Any, what: str) -> tuple[ByStage, ...]:
-    if not is_list(factors) or len(factors) == 0:
+    if not is_list(factors) or not (factors := list(factors)):
         raise ModelError(f"{what} must list a factor for each age, from age 0.")
-    if any(isinstance(factor, dict) for factor in factors):
+    if any(isinstance(labelled(factor), Mapping) for factor in factors):
         raise ModelError(f"{what}: give each age one number, or a list with a number for every stage.")
     return tuple(freeze_by_stage(factor, f"{what}, age {age}") for age, factor in enumerate(factors))

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .checks import FloatArray, ModelError, is_list, number, square_matrix
+from .checks import FloatArray, ModelError, is_list, labelled, number, square_matrix
 from .description import Description
 from .life_cycle import LifeCycle
 from .schedule import When, freeze_when
-from .stages import ByStage, freeze_by_stage
+from .stages import ByStage, freeze_by_stage, stage_names
 
 SHARED_BY_YEAR_TYPES = ("stages", "only_survivors_breed", "offspring", "step_years", "newborn_age")
 
@@ -52,10 +52,10 @@ class YearTypes(Description):
                 raise ModelError(
                     "A fixed order leaves nothing to chance. Drop probabilities and transitions."
                 )
-            if not is_list(order) or len(order) == 0:
+            if not is_list(order) or not (order := list(order)):
                 raise ModelError("order must list at least one year type.")
             self._set(order=tuple(_position(year, names) for year in order))
-        if isinstance(probabilities, Mapping):
+        if isinstance(probabilities := labelled(probabilities), Mapping):
             given = {_position(year, names): chance for year, chance in probabilities.items()}
             probabilities = [given.get(place, 0.0) for place in range(len(names))]
         if probabilities is not None:
@@ -72,16 +72,16 @@ class YearTypes(Description):
         """The long-run share of each year type."""
         count = len(self.cycles)
         if self.order is not None:
-            return np.bincount(self.order, minlength=count) / len(self.order)
+            return checks.read_only(np.bincount(self.order, minlength=count) / len(self.order))
         start = np.full(count, 1 / count) if self.probabilities is None else self.probabilities
         if self.transitions is None:
-            return start
+            return checks.read_only(start)
         # The lazy chain has the same long-run shares, and reaches them even if the chain is periodic.
         chain = (self.transitions + np.eye(count)) / 2
         for _ in range(60):
             chain = chain @ chain
             chain /= chain.sum(axis=0)
-        return chain @ start
+        return checks.read_only(chain @ start)
 
     @cached_property
     def mean_cycle(self) -> LifeCycle:
@@ -172,10 +172,12 @@ def _named(cycles: Any) -> dict[str, LifeCycle]:
                 f'Year type "{name}" is not a LifeCycle. For a matrix, use LifeCycle.from_matrix.'
             )
         check_alike(cycles[first], f'year type "{first}"', cycle, f'Year type "{name}"')
-    return {str(name): cycle for name, cycle in cycles.items()}
+    return dict(zip(stage_names(list(cycles), len(cycles)), cycles.values(), strict=True))
 
 
 def _position(year: Any, names: list[str]) -> int:
     if isinstance(year, str):
         return names.index(checks.choice(year, "The year type", names))
+    if str(year) in names and number(year, "A year type") >= len(names):  # a calendar year, not a position
+        return names.index(str(year))
     return checks.whole(year, "A year type's position, counted from 0,", high=len(names) - 1)

@@ -97,7 +97,7 @@ class LifeCycle(Description):
             newborn_age=whole(newborn_age, "newborn_age", high=1000),
             name=str(name),
             source=str(source),
-            notes=(*map(str, [notes] if isinstance(notes, str) else notes), *rescaled),
+            notes=(*_notes(notes), *rescaled),
         )
         self._check_births()
 
@@ -132,7 +132,8 @@ class LifeCycle(Description):
         The last stage keeps its survivors, so its `move_on` is 0 or left out. `fertility` is the
         matrix's first row. `options` go to `LifeCycle`.
         """
-        names = stage_names(options.pop("stages", None), len(numbers(fertility, "fertility")))
+        young = numbers(fertility, "fertility")
+        names = stage_names(options.pop("stages", None), len(young))
         labels = [f'stage "{name}"' for name in names]
         lives = numbers(survival, "survival", labels=labels)
         onward: Any = list(move_on) if is_list(move_on) else move_on  # type: ignore[arg-type]
@@ -142,7 +143,7 @@ class LifeCycle(Description):
         if moves[-1] > 0:
             raise ModelError(f"move_on, {labels[-1]} is {moves[-1]:g}, but no stage follows it. Make it 0.")
         births = np.zeros((len(names), len(names)))
-        births[0] = numbers(fertility, "fertility")
+        births[0] = young
         survivors = np.diag(lives * (1 - moves)) + np.diag((lives * moves)[:-1], k=-1)
         return cls(survivors, births, stages=names, **options)
 
@@ -160,7 +161,7 @@ class LifeCycle(Description):
         names = names or stage_names(None, len(entries))
         rescaling = options.get("excess_survival") == "rescale"
         mask, assumed = birth_mask(entries, births, names, rescaling=rescaling)
-        notes = (*options.pop("notes", ()), *assumed)
+        notes = (*_notes(options.pop("notes", ())), *assumed)
         return cls(entries * ~mask, entries * mask, stages=names, notes=notes, **options)
 
     @cached_property
@@ -197,8 +198,9 @@ class LifeCycle(Description):
                 f'Stage "{self.stages[barren.argmax()]}" has young but no survivors, yet only survivors '
                 "breed. Give it some survival, or set only_survivors_breed=False."
             )
-        stage = int(self.young_per_breeder.argmax())
-        most = self.young_per_breeder[stage]
+        with np.errstate(over="ignore"):
+            stage = int(self.young_per_breeder.argmax())
+        most = number(self.young_per_breeder[stage], f'Young per breeder in stage "{self.stages[stage]}"')
         if isinstance(self.offspring, Litter) and most > self.offspring.mean * (1 + ROUNDING):
             raise ModelError(
                 f'Stage "{self.stages[stage]}" needs {most:.6g} young per breeder, but these litters give '
@@ -235,6 +237,10 @@ def _names(matrix: Any, stages: Any) -> tuple[str, ...] | None:
     if is_list(stages):
         stages = list(stages)
     return None if stages is None else stage_names(stages, len(stages) if is_list(stages) else 0)
+
+
+def _notes(notes: Any) -> list[str]:
+    return [str(note) for note in (notes if is_list(notes) else [notes]) if note is not None]
 
 
 def _within_one(moves: FloatArray, stages: Sequence[str], excess: str) -> tuple[FloatArray, list[str]]:

@@ -19,7 +19,7 @@ class NegativeBinomial(Description):
     dispersion: float
 
     def __post_init__(self) -> None:
-        self._set(dispersion=number(self.dispersion, "NegativeBinomial dispersion", above=True))
+        self._set(dispersion=number(self.dispersion, "NegativeBinomial dispersion", high=1e100, above=True))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .checks import BoolArray, FloatArray, ModelError, choice, is_list, number, numbers, whole
+from .checks import BoolArray, FloatArray, ModelError, choice, is_list, labelled, number, numbers, whole
 
 #: One number for all stages, one for each in order, or numbers by stage name.
 ByStage = float | Sequence[float] | Mapping[str, float] | FloatArray
@@ -52,6 +52,7 @@ def select(selection: Selection, stages: Sequence[str], what: str) -> BoolArray:
 
 def by_stage(values: ByStage, stages: Sequence[str], what: str, **limits: Any) -> FloatArray:
     """One number for each stage. Stages that a mapping leaves out get 0."""
+    values = labelled(values)
     if isinstance(values, Mapping):
         result = np.zeros(len(stages))
         for stage, value in values.items():
@@ -64,6 +65,7 @@ def by_stage(values: ByStage, stages: Sequence[str], what: str, **limits: Any) -
 
 def freeze_by_stage(values: Any, what: str, **limits: Any) -> ByStage:
     """A checked copy of values by stage, before the stages are known."""
+    values = labelled(values)
     if isinstance(values, Mapping):
         for stage in values:
             if not isinstance(stage, str):

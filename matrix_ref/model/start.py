@@ -26,8 +26,11 @@ def start_counts(model: Model, initial: Initial, *, fractions: bool = False) -> 
     They are integers, unless `fractions` allows other numbers and some are given.
     """
     stages, classes = model.stages, model.classes
-    if hasattr(initial, "to_dict") and all(isinstance(key, str) for key in getattr(initial, "index", [0])):
-        initial = initial.to_dict()  # a pandas column labelled by stage
+    if hasattr(initial, "columns"):
+        raise ModelError(
+            "initial is a table, but counts by stage are needed here. Pass one column, or for a table of "
+            'individuals table["stage"].value_counts().'
+        )
     if isinstance(initial, Mapping) or is_list(initial):
         counts = by_stage(initial, stages, "initial")
         if not fractions:
