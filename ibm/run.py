@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from matrix_ref.model import Model, ModelError
-from matrix_ref.model.checks import FloatArray, IntArray, whole
+from matrix_ref.model.checks import FloatArray, IntArray, read_only, whole
 from matrix_ref.model.draws import YearDraws
 
 if TYPE_CHECKING:
@@ -88,14 +88,19 @@ class Run:
     @cached_property
     def totals(self) -> IntArray:
         """Population size, (replicates, steps + 1)."""
-        return np.einsum("rts->rt", self.counts)
+        return read_only(np.einsum("rts->rt", self.counts))
 
     def expanded(self) -> "Run":
         """The counts of this run with a stage for each class of age and quality."""
         if self.class_counts is None:
             return self
         return replace(
-            self, model=self.model.expanded(), counts=self.class_counts, class_counts=None, records=None
+            self,
+            model=self.model.expanded(),
+            counts=self.class_counts,
+            class_counts=None,
+            founders=None,
+            records=None,
         )
 
     def to_frame(self) -> "pd.DataFrame":

@@ -74,7 +74,7 @@ def size_name(run: Run, weights: FloatArray) -> str:
     if len(chosen) == len(weights):
         return "population size"
     named = ", ".join(chosen)
-    return f"count of {named if len(named) <= 30 else f'{len(chosen)} stages'}"
+    return f"count of {named if len(named) <= 30 or len(chosen) == 1 else f'{len(chosen)} stages'}"
 
 
 class Viability:

@@ -82,8 +82,9 @@ def check_projection(model: Model, start: IntArray, steps: int, limit: int, engi
         return
     # Growth with nothing to hold it back is a cheap bound. It also says how far floats can be trusted.
     sizes, passes, ahead = start.astype(float), False, 0
-    while ahead < min(steps, LOOK_AHEAD) and (total := sizes.sum()) < 1e150:
-        sizes, passes, ahead = model.life_cycle.matrix @ sizes, passes or total > limit, ahead + 1
+    with np.errstate(over="ignore"):
+        while ahead < min(steps, LOOK_AHEAD) and (total := sizes.sum()) < 1e150:
+            sizes, passes, ahead = model.life_cycle.matrix @ sizes, passes or total > limit, ahead + 1
     if passes or sizes.sum() > limit:
         from matrix_ref.theory.dynamics import project
 

@@ -6,10 +6,13 @@ import numpy as np
 
 from ibm.run import VERSION, Run
 from matrix_ref.model import ModelError
-from matrix_ref.model.checks import whole
+from matrix_ref.model.checks import choice, whole
 
 from .rules import Rules
 from .simulate import simulate
+
+#: The options of `simulate` that leave a replicate as it is.
+_OPTIONS = ("histories", "living", "threads", "max_individuals", "progress")
 
 
 def replay(run: Run, replicate: int, rules: Rules | None, options: dict[str, Any]) -> Run:
@@ -17,6 +20,8 @@ def replay(run: Run, replicate: int, rules: Rules | None, options: dict[str, Any
     replicate = whole(replicate, "replicate", low=first, high=first + run.replicates - 1)
     if run.rule_text and rules is None:
         raise ModelError("This run followed rules, which are code and are not loaded. Pass the same rules=.")
+    for name in options:
+        choice(name, "replay: an option", _OPTIONS)
     again = simulate(
         run.model,
         initial=run.initial if run.founders is None else run.founders,

@@ -67,6 +67,7 @@ def simulate(
     first_replicate = whole(first_replicate, "first_replicate", high=2**53)
     threads = limits.cores() if threads is None else whole(threads, "threads", low=1, high=4096)
     seed, histories, list_at = _seed(seed), flag(histories, "histories"), _listed_steps(living, steps)
+    progress = None if progress is None else flag(progress, "progress")
     if engine == "counts" and (histories or list_at.any() or rules is not None):
         raise ModelError(
             "The count engine has no individuals, so it cannot keep histories, list the living or follow "
@@ -108,6 +109,9 @@ def simulate(
         rules=used,
     )
     logs, counts = run_job(job, threads, progress), read_only(job.counts)
+    for luck in vars(draws).values():
+        if luck is not None:
+            read_only(luck)
     records = LoggedRecords(
         model=model,
         counts=counts,
@@ -146,7 +150,7 @@ def _listed_steps(living: Any, steps: int) -> BoolArray:
     listed = np.zeros(steps + 1, dtype=bool)
     if isinstance(living, str):
         listed[:] = choice(living, "living", ["all"]) == "all"
-    else:
+    elif living is not None:
         for step in living if is_list(living) else [living]:
             listed[whole(step, "living: a step", high=steps)] = True
     return listed

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from matrix_ref.model.checks import FloatArray, IntArray, ModelError
+from matrix_ref.model.classes import Classes
 from matrix_ref.model.draws import YearDraws
 from matrix_ref.model.model import Model
 from matrix_ref.model.schedule import active
@@ -35,7 +36,7 @@ class Comparison(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A run and a model with the same classes, which are the stages unless both have ages or types.
+    """A run and a model with the same classes, which are the stages unless the model has ages or types.
 
     Attributes:
         original: The run as it was given.
@@ -62,6 +63,10 @@ class Case:
             if own is not None and run.removed is not None:
                 by_stages = replace(run, removed=own.collapse(run.removed))
             return cls(run, by_stages, model, run.stages, np.arange(len(run.stages)))
+        if own is None and model.quality is None and run.engine == "individuals":
+            flat = model.expanded()
+            by_age = replace(run, model=Model(flat.life_cycle), counts=_counts_by_age(run, classes))
+            return cls(run, by_age, flat, run.stages, classes.stage)
         names = ("stage", "age", "quality")
         if own is None or not all(np.array_equal(getattr(own, n), getattr(classes, n)) for n in names):
             raise NotApplicable(
@@ -117,6 +122,33 @@ class Case:
 
     def place(self, replicate: int, step: int) -> str:
         return f"In replicate {self.run.first_replicate + replicate}, from step {step} to {step + 1}"
+
+
+def _counts_by_age(run: Run, classes: Classes) -> IntArray:
+    """The counts of a run without `Aging` in the classes of a model with it, by replaying every replicate."""
+    cannot = "The model in against= tells ages apart, but"
+    if run.model.cuts or run.model.releases:
+        raise NotApplicable(f"{cannot} the run did not count its quotas, releases or ceiling by age.")
+    counts = np.zeros((*run.counts.shape[:2], len(classes.stage)), np.int64)
+    for index in range(run.replicates):
+        try:
+            again = run.replay(run.first_replicate + index, histories=False, living="all", progress=False)
+        except ModelError as error:
+            raise NotApplicable(f"{cannot} the run could not be replayed to learn them. {error}") from None
+        living = again.living()
+        stage, age = living["stage"].cat.codes.to_numpy(), living["age"].to_numpy(np.int64, na_value=-1)
+        found = classes.find(stage, age)
+        for row in np.flatnonzero(found < 0)[:1]:
+            if age[row] < 0:
+                raise NotApplicable(
+                    f'{cannot} the founders have none. Start from a table with an "age" column.'
+                )
+            raise NotApplicable(
+                f'{cannot} has no place for the run\'s "{run.stages[stage[row]]}" of age {age[row]}, so '
+                "the two differ."
+            )
+        np.add.at(counts[index], (living["step"].to_numpy(), found), 1)
+    return counts
 
 
 def _check_stages(own: tuple[str, ...], other: tuple[str, ...]) -> None:

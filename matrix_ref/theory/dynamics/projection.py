@@ -86,10 +86,15 @@ def follow(model: Model, start: FloatArray, conditions: Conditions) -> FloatArra
     (replicates, steps), advance = conditions.capacity.shape, Stepper(model)
     paths = np.empty((steps + 1, replicates, len(model.stages)))
     paths[0] = start
+    events = (*model.catastrophes, *model.harvest, *model.releases)
+    plain = not (model.density or model.allee or model.environment or conditions.noise or events)
     with np.errstate(over="ignore", invalid="ignore"):
         for step in range(steps):
-            lagged = paths[max(step - advance.thinning.lag, 0)]
-            paths[step + 1] = advance(paths[step], conditions[:, step], lagged)
+            if plain:
+                paths[step + 1] = paths[step] @ model.life_cycle.matrix.T
+            else:
+                lagged = paths[max(step - advance.thinning.lag, 0)]
+                paths[step + 1] = advance(paths[step], conditions[:, step], lagged)
     finite = np.isfinite(paths).all(axis=(1, 2))
     check_finite(bool(finite.all()), "The projected population", int(finite.argmin()))
     return np.ascontiguousarray(paths.transpose(1, 0, 2))
