@@ -71,7 +71,7 @@ def of_cycle(cycle: LifeCycle, *, table: LifeTable | None = None, notes: Sequenc
 def _of_matrix(
     source: ArrayLike, stages: Sequence[str] | None, step_years: float | None, survival: ArrayLike | None
 ) -> Analysis:
-    if isinstance(source, str) or not is_list(source):
+    if isinstance(source, str) or not (is_list(source) or hasattr(source, "columns")):
         raise ModelError(
             f"analyze needs a life cycle, model, life table or matrix, but got {source!r:.80}. For a file "
             "use read_life_cycle, and for an example examples.load."
