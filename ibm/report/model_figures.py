@@ -187,7 +187,7 @@ def _elasticity_grid(ax: "Axes", facts: Analysis) -> None:
     image = ax.imshow(values, cmap="Blues", vmin=0, aspect="auto", interpolation="nearest")
     ax.figure.colorbar(image, ax=ax, label="Elasticity of λ", shrink=0.8)
     every = name_rows(
-        ax, [f"{short(name, 28)}  {row + 1}" for row, name in enumerate(facts.stages)], longest=34
+        ax, [f"{short(name, 28)} ({row + 1})" for row, name in enumerate(facts.stages)], longest=35
     )
     columns = range(0, count, max(every, math.ceil(20 / points_each(ax, count, upright=False))))
     ax.set_xticks(columns, [str(column + 1) for column in columns], fontsize="small")

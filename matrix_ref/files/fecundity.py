@@ -37,7 +37,7 @@ def read_fecundity(
         return np.zeros(len(ages)), [], notes
     printed.sort(key=lambda one: (["Fx", "mx", "fx", "births"].index(one.column.role), np.nansum(one.values)))
     first = printed[0]
-    _check_unscaled(table, first.column)
+    check_unscaled(table, first.column)
     young, filled = fill_blanks(table, first, curve.alive > 0, numbers, options)
     if first.column.role == "births":
         if curve.meaning != "lx" or curve.alive[0] <= 1:
@@ -89,7 +89,7 @@ def _is_death_rate(one: Printed, ages: FloatArray, curve: Curve) -> bool:
     return len(ratio) > 1 and float(np.mean(np.abs(ratio - 1) < 0.25)) > 0.7
 
 
-def _check_unscaled(table: Table, column: Column) -> None:
+def check_unscaled(table: Table, column: Column) -> None:
     """Fisheries write "eggs (x1000)" for thousands of eggs, and demographers for a rate per thousand."""
     if _MULTIPLE.search(column.header.lower()):
         raise ModelError(
@@ -115,6 +115,17 @@ def _check_none_overlooked(table: Table, curve: Curve) -> None:
             )
 
 
+def check_no_share(table: Table, column: Column) -> None:
+    """Refuse fecundity beside a sex ratio or a share that breeds, which it may or may not allow for."""
+    shares = [other for other in table.having("", "other", "count") if _SHARE.search(words(other.header))]
+    if shares and not column.mapped and not _DAUGHTERS.search(words(column.header)):
+        raise ModelError(
+            f"{table.grid.name}: {column.name} may still have to be multiplied by {shares[0].name}, as only "
+            "daughters count, averaged over all females. Add a column mx with the product. If it holds "
+            f"daughters per female already, pass {column.option('mx')}."
+        )
+
+
 def _check_meaning(table: Table, column: Column, young: FloatArray, ages: FloatArray, curve: Curve) -> None:
     """Refuse where a header has two meanings in the textbooks, and the values allow both."""
     per_female = f"If it holds daughters per female on reaching each age, pass {column.option('mx')}."
@@ -125,12 +136,7 @@ def _check_meaning(table: Table, column: Column, young: FloatArray, ages: FloatA
             f"{table.grid.name}: {column.name} could be the first row of a Leslie matrix, which already "
             f"allows for survival. If it is, pass {column.option('Fx')}. {per_female}"
         )
-    shares = [other for other in table.having("", "other", "count") if _SHARE.search(words(other.header))]
-    if shares and not _DAUGHTERS.search(words(column.header)):
-        raise ModelError(
-            f"{table.grid.name}: {column.name} may still have to be multiplied by {shares[0].name}, as only "
-            f"daughters count, averaged over all females. Add a column mx with the product. {per_female}"
-        )
+    check_no_share(table, column)
     if curve.meaning == "lx" and curve.alive[0] > 1:
         as_totals, as_rates = young.sum() / curve.alive[0], young @ curve.alive / curve.alive[0]
         if as_totals > 0.2 and (column.role == "fx" or (column.header.startswith("B") and as_rates > 20)):

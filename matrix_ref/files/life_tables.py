@@ -14,7 +14,7 @@ from ..model.life_table import LifeTable
 from . import limits
 from .ages import Age, parse_age
 from .columns import Column, Table, check_row_lengths, unused_note
-from .fecundity import fill_blanks, read_fecundity
+from .fecundity import check_no_share, check_unscaled, fill_blanks, read_fecundity
 from .grid import listing, quoted
 from .headers import FECUNDITY, SURVIVAL, time_unit, words
 from .options import CYCLE, LAYOUT, ReadOptions, allow_only, spell
@@ -241,6 +241,8 @@ def _stage_durations(table: Table, numbers: Numbers, options: ReadOptions, notes
     lives = _only(table, "px", "px", "qx", "Sx", "Dx")
     breeds = _only(table, "mx", "mx") if table.having("mx") else _only(table, "mx", "fx")
     check_kind(table, lives)
+    check_unscaled(table, breeds)
+    check_no_share(table, breeds)
     unit, years = time_unit(length.header)
     if (per := period(lives.header, unit)) != unit and not lives.mapped:
         raise ModelError(

@@ -50,6 +50,8 @@ def split_text(text: str, source: str, options: ReadOptions) -> Grid:
     limits.check_cells(text.count("\n") + 1, 1, source)
     if re.match(r"\s*(<\?xml|<!doctype|<html|<table|\{\\rtf|%PDF)", text, re.I):
         raise ModelError(f"{source} is a web page or document, not a table. Save the table as CSV or xlsx.")
+    if re.match(r"%%MatrixMarket", text, re.I):
+        raise ModelError(f"{source} is a MatrixMarket list of entries. Save the whole matrix as CSV.")
     if factor := re.search(r"^ *1\.0+e[-+]\d+ \* *$", text, re.M):
         raise ModelError(
             f"{source}: the line {quoted(factor[0].strip())} is MATLAB's common factor, and such a display "

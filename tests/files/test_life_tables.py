@@ -339,6 +339,8 @@ def test_young_of_both_sexes_get_a_note(header, warned):
         ("age,Instantaneous mortality rate,mx | 0,.7,0 | 1,.5,1 | 2,1,2", "instantaneous"),
         ("age,Cumulative mortality (%),mx | 0,0,0 | 1,50,1 | 2,100,2", "running total"),
         ("age,lx,Cumulative fecundity | 0,1,0 | 1,.5,1 | 2,.2,3", "running total"),
+        ("stage,duration,px,fecundity,proportion breeding | egg,1,.5,0,0 | adult,,.8,4,.5", "multiplied by"),
+        ("stage,duration,px,fecundity (millions) | egg,1,.001,0 | adult,,.8,4", "multiply or divide"),
         ("age,lx,Net maternity | 0,1,0 | 1,.5,.5 | 2,.2,.4", "no header names fecundity"),
         ("age,lx,Daughters per female per year | 0,1,0 | 5,.9,.1 | 10,.8,.2", "multiply by the width"),
         *[

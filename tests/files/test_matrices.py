@@ -99,7 +99,7 @@ REFUSED = {
     ),
     "vital rates by stage": (
         "stage,survival,growth,fecundity | egg,.3,1,0 | young,.7,.4,1 | adult,.8,0,4",
-        "durations",
+        "how long it lasts",
     ),
     "rates under unknown headers": (
         ",a,b,c | egg,.3,1,0 | young,.7,.4,1 | adult,.8,0,4",
@@ -215,3 +215,8 @@ def test_separate_files_are_matched_by_their_labels(tmp_path):
     )
     with pytest.raises(mr.ModelError, match=r"3 stages, but U.csv.* has 2"):
         mr.read(tmp_path / "U.csv", fertility_file=F)
+
+
+def test_a_list_of_entries_is_not_taken_for_a_matrix():
+    with pytest.raises(mr.ModelError, match="MatrixMarket"):
+        mr.read(b"%%MatrixMarket matrix coordinate real general\n2 2 2\n1 2 3\n2 1 0.5\n")
