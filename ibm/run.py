@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from matrix_ref.model import Model, ModelError
-from matrix_ref.model.checks import FloatArray, IntArray, read_only, whole
+from matrix_ref.model.checks import FloatArray, IntArray, plural, read_only, whole
 from matrix_ref.model.draws import YearDraws
 
 if TYPE_CHECKING:
@@ -184,8 +184,9 @@ class Run:
     def __repr__(self) -> str:
         final = self.totals[:, -1]
         return (
-            f"Run of {self.model.life_cycle.name or f'{len(self.stages)} stages'}: {self.replicates:,} "
-            f"replicates of {self.steps:,} steps, seed {self.seed}, engine {self.engine}\n"
+            f"Run of {self.model.life_cycle.name or plural(len(self.stages), 'stage')}: "
+            f"{plural(self.replicates, 'replicate')} of {plural(self.steps, 'step')}, "
+            f"seed {self.seed}, engine {self.engine}\n"
             f"From {self.initial.sum():,} to a mean of {final.mean():,.1f}; {np.mean(final == 0):.1%} extinct"
         )
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from matrix_ref.model.checks import FloatArray, ModelError, flag, is_list, number, numbers, whole
+from matrix_ref.model.checks import FloatArray, ModelError, flag, is_list, number, numbers, plural, whole
 from matrix_ref.model.stages import ByStage, Selection, by_stage, select
 
 from ..run import Run
@@ -210,7 +210,7 @@ class Viability:
     def _headlines(self) -> list[str]:
         run = self.run
         lines = [
-            f"Viability over {run.steps:,} steps, from {run.replicates:,} replicates, "
+            f"Viability over {plural(run.steps, 'step')}, from {plural(run.replicates, 'replicate')}, "
             f"with {self.confidence * 100:g}% intervals"
         ]
         if self.has_threshold:

@@ -155,7 +155,11 @@ def _yardstick(run: Run, ruled: bool) -> tuple[FloatArray, FloatArray, float]:
         try:
             spectrum = LongRun(run.model).spectrum
             variance = Legacy(run.model.life_cycle).variance(spectrum.left) @ spectrum.right
-            return spectrum.left, spectrum.right, float(variance) / spectrum.radius**2 / _NOISIEST
+            return (
+                spectrum.left,
+                spectrum.right,
+                float(variance) / spectrum.radius / spectrum.radius / _NOISIEST,
+            )
         except (Undefined, NoExactResult):
             pass  # without reproductive values, every individual counts as one
     return np.ones(len(run.stages)), np.ones(len(run.stages)), _FEWEST_UNDER_RULES

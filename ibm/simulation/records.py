@@ -49,10 +49,10 @@ class LoggedRecords:
     logs: list[Logs]
 
     def histories(self) -> "pd.DataFrame | None":
-        return self._histories.copy(deep=False) if self.logs[0].marks.size else None
+        return _own_copy(self._histories) if self.logs[0].marks.size else None
 
     def living(self) -> "pd.DataFrame | None":
-        return self._living.copy(deep=False) if self.list_at.any() else None
+        return _own_copy(self._living) if self.list_at.any() else None
 
     @cached_property
     def _histories(self) -> "pd.DataFrame":
@@ -131,6 +131,13 @@ class LoggedRecords:
             return {}
         codes = self.model.classes.quality[classes]
         return {"quality": pd.Categorical.from_codes(codes, list(self.model.quality.names))}
+
+
+def _own_copy(table: "pd.DataFrame") -> "pd.DataFrame":
+    """A table whose edits leave the run alone. From version 3, pandas copies only what is written to."""
+    import pandas as pd
+
+    return table.copy(deep=pd.__version__.startswith("2."))
 
 
 def _nullable(values: Any) -> Any:

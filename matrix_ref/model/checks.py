@@ -160,6 +160,10 @@ def choice(value: Any, what: str, options: Iterable[str]) -> str:
     raise ModelError(f"{what} is {value!r}, but it must be one of {listed}.{hint}")
 
 
+def plural(count: int, unit: str) -> str:
+    return f"{count:,} {unit}{'' if count == 1 else 's'}"
+
+
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     array.flags.writeable = False
     return array

@@ -18,6 +18,7 @@ from .checks import (
     is_list,
     number,
     numbers,
+    plural,
     read_only,
     square_matrix,
     whole,
@@ -25,7 +26,7 @@ from .checks import (
 from .description import Description
 from .offspring import Litter, Offspring, Poisson
 from .split import Births, birth_mask
-from .stages import stage_names
+from .stages import given_names, stage_names
 
 _POISSON = Poisson()
 
@@ -78,7 +79,7 @@ class LifeCycle(Description):
         source: str = "",
         notes: Sequence[str] = (),
     ) -> None:
-        names = _names(U, stages)
+        names = given_names(U, stages)
         moves = square_matrix(U, "U", names)
         names = names or stage_names(None, len(moves))
         moves, rescaled = _within_one(moves, names, excess_survival)
@@ -156,7 +157,7 @@ class LifeCycle(Description):
         (to, from) stages, or a mask of booleans. Left out, the first row is assumed where the
         rest can be survival, and `notes` says so. `options` go to `LifeCycle`.
         """
-        names = _names(matrix, options.pop("stages", None))
+        names = given_names(matrix, options.pop("stages", None))
         entries = square_matrix(matrix, "The matrix", names)
         names = names or stage_names(None, len(entries))
         rescaling = options.get("excess_survival") == "rescale"
@@ -211,7 +212,7 @@ class LifeCycle(Description):
         timing = "only survivors breed" if self.only_survivors_breed else "births independent of survival"
         title = f" {self.name}" if self.name else ""
         return (
-            f"LifeCycle{title}: {len(self.stages)} stages, {self.step_years:g}-year step, "
+            f"LifeCycle{title}: {plural(len(self.stages), 'stage')}, {self.step_years:g}-year step, "
             f"{timing}, {self.offspring!r}"
         )
 
@@ -228,15 +229,6 @@ class LifeCycle(Description):
         table = self._frame().to_html(max_rows=20, max_cols=20, float_format="{:.4g}".format)
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         return f"<p>{escape(self._headline())}</p>{table}{notes}"
-
-
-def _names(matrix: Any, stages: Any) -> tuple[str, ...] | None:
-    """The given stage names, or else a DataFrame's column labels."""
-    if stages is None and all(isinstance(label, str) for label in getattr(matrix, "columns", [0])):
-        stages = matrix.columns
-    if is_list(stages):
-        stages = list(stages)
-    return None if stages is None else stage_names(stages, len(stages) if is_list(stages) else 0)
 
 
 def _notes(notes: Any) -> list[str]:

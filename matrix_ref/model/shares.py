@@ -1,7 +1,5 @@
 """Spreading a number of individuals over stages."""
 
-from fractions import Fraction
-
 import numpy as np
 
 from .checks import FloatArray, IntArray
@@ -30,11 +28,13 @@ def settled_shares(matrix: FloatArray) -> FloatArray | None:
 
 def largest_remainder(total: int, shares: FloatArray) -> IntArray:
     """Whole numbers that add up to `total`, as near as they can be to the shares."""
-    exact = [Fraction(share) for share in shares.tolist()]
-    scale = total / sum(exact)
-    parts = [divmod(share * scale, 1) for share in exact]
+    ratios = [share.as_integer_ratio() for share in shares.tolist()]
+    common = max(below for _, below in ratios)  # all are powers of 2
+    exact = [above * (common // below) for above, below in ratios]
+    whole = sum(exact)
+    parts = [divmod(share * total, whole) for share in exact]
     counts = np.array([count for count, _ in parts], dtype=np.int64)
     # Rounding the remainders lets a tie go to the earlier stage on every machine.
-    order = np.argsort([-round(float(rest), 9) for _, rest in parts], kind="stable")
+    order = np.argsort([-round(rest / whole, 9) for _, rest in parts], kind="stable")
     counts[order[: total - int(counts.sum())]] += 1
     return counts

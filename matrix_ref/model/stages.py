@@ -31,6 +31,15 @@ def stage_names(names: Any, size: int) -> tuple[str, ...]:
     return tuple(distinct)
 
 
+def given_names(matrix: Any, stages: Any) -> tuple[str, ...] | None:
+    """The given stage names, or else a DataFrame's column labels."""
+    if stages is None and all(isinstance(label, str) for label in getattr(matrix, "columns", [0])):
+        stages = matrix.columns
+    if is_list(stages):
+        stages = list(stages)
+    return None if stages is None else stage_names(stages, len(stages) if is_list(stages) else 0)
+
+
 def stage_index(stage: Any, stages: Sequence[str], what: str) -> int:
     """The position of a stage given by name or by position from 0."""
     if isinstance(stage, str):

@@ -10,7 +10,7 @@ from ..model.durations import StageDurations
 from ..model.life_cycle import LifeCycle
 from ..model.life_table import LifeTable
 from ..model.model import Model
-from ..model.stages import stage_names
+from ..model.stages import given_names, stage_names
 from .analysis import Analysis
 from .cohort import Cohort
 from .uneven import EulerAnalysis
@@ -76,10 +76,7 @@ def _of_matrix(
             f"analyze needs a life cycle, model, life table or matrix, but got {source!r:.80}. For a file "
             "use read_life_cycle, and for an example examples.load."
         )
-    labels = getattr(source, "columns", [0])
-    if stages is None and all(isinstance(name, str) for name in labels):
-        stages = list(labels)
-    names = None if stages is None else stage_names(stages, len(stages) if is_list(stages) else 0)
+    names = given_names(source, stages)
     matrix = square_matrix(source, "The matrix", names)
     names = names or stage_names(None, len(matrix))
     years = 1.0 if step_years is None else number(step_years, "step_years", above=True)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ...model.checks import FloatArray
+from ...model.checks import FloatArray, plural
 from ...model.model import Model, ModelLike, as_model
 from ...model.start import Initial, check_steps, start_counts
 from .conditions import average_conditions, kinds_of_step
@@ -59,7 +59,7 @@ class Moments:
         return pd.DataFrame(columns).rename_axis("step")
 
     def _headline(self) -> str:
-        return f"Exact moments of population size, over {len(self.stages)} stages"
+        return f"Exact moments of population size, over {plural(len(self.stages), 'stage')}"
 
     def __repr__(self) -> str:
         return f"{self._headline()}\n{self.to_frame().to_string(max_rows=12, float_format='{:,.6g}'.format)}"

@@ -117,7 +117,8 @@ def tuljapurkar(long_run: LongRun) -> float:
     forgets = np.eye(len(spectrum.matrix)) - np.outer(spectrum.right, spectrum.left)
     decay = forgets @ spectrum.matrix / spectrum.radius
     memory = _chain_memory(long_run, forgets, decay) + _noise_memory(long_run, forgets, decay)
-    return math.log(spectrum.radius) - (growth_variances(long_run)[1] / 2 - memory) / spectrum.radius**2
+    loss = growth_variances(long_run)[1] / 2 - memory
+    return math.log(spectrum.radius) - loss / spectrum.radius / spectrum.radius  # λ² can underflow
 
 
 def _chain_memory(long_run: LongRun, forgets: FloatArray, decay: FloatArray) -> float:
