@@ -1,5 +1,6 @@
 import gzip
 import json
+import signal
 from pathlib import Path
 
 import matplotlib
@@ -7,6 +8,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
+
+# A shell starts background jobs with Ctrl-C ignored, which the tests of stopping a run would inherit.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 # The same examples on every run, so that a statistical test cannot flake.
 settings.register_profile(

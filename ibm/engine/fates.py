@@ -36,8 +36,8 @@ def stretch(size: int, part: int, parts: int) -> tuple[int, int]:
     """Which of `size` individuals one thread handles. Stretches meet at multiples of LANES."""
     if parts == 1:
         return 0, size
-    width = -(-size // (parts * LANES)) * LANES
-    return min(part * width, size), min((part + 1) * width, size)
+    length = -(-size // (parts * LANES)) * LANES
+    return min(part * length, size), min((part + 1) * length, size)
 
 
 @inline
@@ -99,6 +99,12 @@ def _draw_many(plan: Plan, part: int) -> None:
 
 
 @inline
+def step_draws(heads: Table, key: int, index: int, ready: bool) -> Any:
+    """`draws_at`, or the same from `plan.heads` if `_draw_few` has made them ready."""
+    return (load(heads, index), key, index) if ready else draws_at(key, index)
+
+
+@inline
 def _draw(plan: Plan, key: int, part: int, parts: int, ready: bool) -> None:
     now, stages, edges, fates, heads = plan.now, plan.stages, plan.edges, plan.fates, plan.heads
     sizes, starts, tally = plan.counts[now.replicate, now.step], plan.starts[now.step & 1], plan.tally[part]
@@ -109,7 +115,7 @@ def _draw(plan: Plan, key: int, part: int, parts: int, ready: bool) -> None:
         at, end = stretch(sizes[source], part, parts)
         while at < end:
             index, present = place + at, first(end - at)
-            draws = (load(heads, index), key, index) if ready else draws_at(key, index)
+            draws = step_draws(heads, key, index, ready)
             # The first edge and the first brood are all that most stages have, so their records hold copies.
             moving = present & below(draws, stage.first_below)
             fate = put(same(NATURAL), moving, stage.first_target)
@@ -120,11 +126,7 @@ def _draw(plan: Plan, key: int, part: int, parts: int, ready: bool) -> None:
                 )
             store(fates, starts[source] + at, fate)
             if stage.has_table:
-                luck = (
-                    (load(heads, index + apart), key, index + apart)
-                    if ready
-                    else draws_at(key, index + apart)
-                )
+                luck = step_draws(heads, key, index + apart, ready)
                 mothers = breeders(only_survivors, stage, draws, present)
                 tally[stage.young_tally] += count_young(
                     luck, mothers, stage.heads, plan.broods, stage.first_brood
@@ -134,9 +136,9 @@ def _draw(plan: Plan, key: int, part: int, parts: int, ready: bool) -> None:
 
 
 @inline
-def litter_stream(now: Any, brood: Any, place: int, size: int) -> tuple[int, int]:
+def litter_stream(now: Any, fate_key: int, brood: Any, place: int, size: int) -> tuple[int, int]:
     """The key and the first index of a tabled brood's draws, in a stage whose own begin at `place`."""
-    return (split(now.key, CLONES), place) if brood.clonal else (split(now.key, FATES), place + width(size))
+    return (split(now.key, CLONES), place) if brood.clonal else (fate_key, place + width(size))
 
 
 @inline
@@ -149,15 +151,16 @@ def own_streams(now: Any, brood: Any) -> int:
 def draw_other_broods(plan: Plan, part: int) -> bool:
     """Clones, and litters too large or too varied for a table."""
     now, settings, conceived, place = plan.now, plan.settings, plan.tally[part][len(plan.edges) :], 0
+    fate_key = split(now.key, FATES)
     for source in range(len(plan.stages)):
         stage, start = plan.stages[source], plan.starts[now.step & 1, source]
         size = plan.counts[now.replicate, now.step, source]
         begin, end = stretch(size, part, now.parts)
         for which in range(stage.first_brood + stage.has_table, stage.end_brood):
             brood = plan.broods[which]
-            (key, index), born = litter_stream(now, brood, place, size), conceived[brood.nursery]
+            (key, index), born = litter_stream(now, fate_key, brood, place, size), conceived[brood.nursery]
             for at in range(begin, end, LANES):
-                draws = draws_at(split(now.key, FATES), place + at)
+                draws = draws_at(fate_key, place + at)
                 mothers = breeders(settings.only_survivors_breed, stage, draws, first(end - at))
                 if brood.tabled:
                     born += count_young(draws_at(key, index + at), mothers, brood.heads, plan.broods, which)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from .fates import breeders, litter_stream, width
+from .fates import breeders, litter_stream, step_draws, width
 from .jit import inline, routine
 from .lanes import LANES, append, append_quickly, first, lowest
 from .plan import Plan
 from .samplers import whole_below
-from .state import FATES, ID_BITS, ID_MASK, NURSERIES, SIBLINGS, Table
+from .state import BLOCK, FATES, ID_BITS, ID_MASK, NURSERIES, SIBLINGS, Table
 from .streams import ONE, below, draws_at, new_stream, split
 
 
@@ -23,7 +23,7 @@ def list_mothers(plan: Plan, nursery: int, out: Table, tag: Any) -> None:
         plan.starts[now.step & 1],
         plan.counts[now.replicate, now.step],
     )
-    fate_key, next_place = split(now.key, FATES), 0
+    fate_key, next_place, heads, few = split(now.key, FATES), 0, plan.heads, now.living <= BLOCK
     for source in range(len(stages)):
         stage, start, size = stages[source], starts[source], sizes[source]
         place, next_place = next_place, next_place + 2 * width(size)
@@ -37,11 +37,15 @@ def list_mothers(plan: Plan, nursery: int, out: Table, tag: Any) -> None:
                         out[cursor] = source << ID_BITS | at if tag is None else rows[at] & ID_MASK | tag
                         cursor += 1
                 continue
-            key, first_draw = litter_stream(now, brood, place, size)
+            key, first_draw = litter_stream(now, fate_key, brood, place, size)
             for at in range(0, size, LANES):
-                draws, young, mothers = draws_at(key, first_draw + at), 0, first(size - at)
+                draws, young, mothers = (
+                    step_draws(heads, key, first_draw + at, few and not brood.clonal),
+                    0,
+                    first(size - at),
+                )
                 if only_survivors:
-                    mothers = breeders(True, stage, draws_at(fate_key, place + at), mothers)
+                    mothers = breeders(True, stage, step_draws(heads, fate_key, place + at, few), mothers)
                 mothers &= below(draws, brood.more_than[0])
                 while mothers:
                     if tag is None:

@@ -58,13 +58,13 @@ def apply_cuts(plan: Plan, part: int) -> bool:
 @routine
 def _strike(stream: Any, fates: Table, edge: Any, cause: int, tally: Table) -> None:
     """Change the fates of as many as an edge loses, picked at random among those who take it."""
-    width = stretch(len(fates), 0, len(tally))[1]
+    length = stretch(len(fates), 0, len(tally))[1]
     left = edge.removed
     while left:
         at = whole_below(stream, len(fates))
         if fates[at] == edge.target:
             fates[at] = cause
-            tally[at // width] -= 1
+            tally[at // length] -= 1
             left -= 1
 
 

@@ -1,6 +1,6 @@
 """Who bore whom, who died of what, and who was alive: logs that only ever grow at their end."""
 
-from .fates import name_causes, width
+from .fates import name_causes, step_draws, width
 from .jit import routine
 from .lanes import LANES, append_quickly, equal, first, load, same
 from .mothers import list_mothers, pick_mothers
@@ -8,6 +8,7 @@ from .plan import Plan, phase
 from .state import (
     ALIVE,
     BIRTHS,
+    BLOCK,
     CAUSE_SHIFT,
     DEATHS,
     ENDED,
@@ -20,7 +21,7 @@ from .state import (
     NATURAL,
     NOBODY,
 )
-from .streams import draws_at, split
+from .streams import split
 
 
 @phase
@@ -85,7 +86,12 @@ def _log_deaths(plan: Plan, final: bool) -> None:
         while at < size:
             fate, present = same(ALIVE) if final else load(fates, start + at), first(size - at)
             if thinned:
-                fate = name_causes(fate, plan.stages[source], draws_at(key, place + at), present)
+                fate = name_causes(
+                    fate,
+                    plan.stages[source],
+                    step_draws(plan.heads, key, place + at, now.living <= BLOCK),
+                    present,
+                )
             for cause in range(first_cause, first_cause + causes):
                 tag = (cause - NATURAL) << CAUSE_SHIFT | source << ID_BITS
                 cursor = append_quickly(
