@@ -98,7 +98,7 @@ def _grid_axis(name: str, given: Any) -> Axis:
 
 
 def _label(value: Any) -> str:
-    """A short text that is the same in every session, or "" if there is none."""
+    """A short text that is the same in every process, or "" if there is none."""
     if isinstance(value, Mapping):
         text = ", ".join(str(item) if key == "type" else f"{key}={item}" for key, item in value.items())
     else:

@@ -1,7 +1,7 @@
 """Unpack a workbook's cells, as a program of its own: workbook on standard input, JSON on standard output.
 
 calamine lays each sheet out in full, and ends its process when it cannot get the memory. A damaged
-file, or one stray cell far from the others, would otherwise take the user's session with it.
+file, or one stray cell far from the others, would otherwise take the user's process with it.
 """
 
 import contextlib

@@ -53,7 +53,7 @@ def binomial(table, share, chance):
 def test_the_gallery_shows_every_experiment_and_each_keeps_to_the_public_interface():
     scripts = {path.stem: path.read_text(encoding="utf-8") for path in (ROOT / "experiments").glob("*.py")}
     assert sorted(SHOWN) == sorted(name for name, text in scripts.items() if "from common import" in text)
-    allowed = {"ibm", "matrix_ref", "numpy", "pandas", "matplotlib.pyplot", "common", "functools"}
+    allowed = {"ibm", "matrix_ref", "numpy", "pandas", "matplotlib.pyplot", "common", "functools", "typing"}
     for name in SHOWN:
         nodes = list(ast.walk(ast.parse(scripts[name])))
         imported = {alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names}
