@@ -1,6 +1,6 @@
 """R's saved objects as plain lists, dictionaries and arrays. Nothing in them is ever run.
 
-The rdata package reads the same format, but takes some thirty times as long over these databases and
+The rdata package reads the same format, but takes many times as long over these databases and
 puts no limit on its work. The tests compare the two.
 """
 

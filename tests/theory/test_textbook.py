@@ -20,7 +20,7 @@ def test_the_life_table_has_every_column():
     frame = FACTS.life_table()
     assert frame["survivorship"].tolist() == approx([1, 0.8, 0.4, 0.1, 0])
     assert frame["survival"].tolist() == approx([0.8, 0.5, 0.25, 0, math.nan], nan_ok=True)
-    assert frame["mortality"][:4].tolist() == approx([0.2, 0.5, 0.75, 1])
+    assert frame["mortality"].iloc[:4].tolist() == approx([0.2, 0.5, 0.75, 1])
     assert frame["deaths"].tolist() == approx([0.2, 0.4, 0.3, 0.1, 0])
     assert frame["killing_power"][1] == approx(math.log10(2))
     assert frame["person_years"].tolist() == approx([0.9, 0.6, 0.25, 0.05, 0])
