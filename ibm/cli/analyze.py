@@ -37,14 +37,7 @@ _NO_FECUNDITY = "The table has no fecundity, so this is survival alone. For λ a
 
 @reads_source
 def analyze(
-    source: Annotated[
-        str,
-        typer.Argument(
-            metavar="SOURCE",
-            help="An example's name, a file with a life table or matrix, or a scenario file (.toml).",
-            show_default=False,
-        ),
-    ],
+    source: flags.Source,
     read_options: ReadOptions,
     json: flags.Json = False,
     out: Annotated[

@@ -1,4 +1,4 @@
-"""The flags that `run` and `sweep` share."""
+"""The arguments and flags that several commands share."""
 
 from typing import Annotated
 
@@ -6,6 +6,14 @@ import typer
 
 WHERE = "Where it runs"
 
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SOURCE",
+        help="An example's name, a file with a life table or matrix, or a scenario file (.toml).",
+        show_default=False,
+    ),
+]
 Replicates = Annotated[
     int | None,
     typer.Option(metavar="R", help="How many times to simulate. Default: 1,000.", show_default=False),

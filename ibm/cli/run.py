@@ -24,14 +24,7 @@ def _option(metavar: str, text: str) -> Any:
 
 @reads_source
 def run(
-    source: Annotated[
-        str,
-        typer.Argument(
-            metavar="SOURCE",
-            help="An example's name, a file with a life table or matrix, or a scenario file (.toml).",
-            show_default=False,
-        ),
-    ],
+    source: flags.Source,
     read_options: ReadOptions,
     initial: Annotated[
         str | None,

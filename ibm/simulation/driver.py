@@ -127,10 +127,12 @@ class _Batch:
             f'{self._place()} has used all {state.ID_MASK:,} ids. Use engine="counts", or fewer steps.'
         )
 
+    @property
+    def _replicate(self) -> int:
+        return int(self.now["first_replicate"] + self.now["replicate"])
+
     def _place(self) -> str:
-        return (
-            f"At step {self.now['step'] + 1}, replicate {self.now['first_replicate'] + self.now['replicate']}"
-        )
+        return f"At step {self.now['step'] + 1}, replicate {self._replicate}"
 
     def _too_many(self, what: str) -> TooLarge:
         return too_many(f"{self._place()} {what}", int(self.plan.settings["limit"]), self.job.engine)
@@ -140,8 +142,7 @@ class _Batch:
             return RuntimeError(f"{self._place()} met a fault in popibm itself. Please report it.")
         lane = int(self.now["lane"])
         identity = public_ids(self.plan.me[state.IDENTITY].astype(np.int64), self.job.founders)[lane]
-        replicate = self.now["first_replicate"] + self.now["replicate"]
-        who = f"individual {identity} of replicate {replicate} at time {self.now['step']}"
+        who = f"individual {identity} of replicate {self._replicate} at time {self.now['step']}"
         return rule_error(
             self.job.rules, self.job.model.life_cycle, int(self.now["rule"]), who, self.plan.me, lane
         )
