@@ -1,6 +1,10 @@
 """What the model allows but a sample of replicates may not have met.
 
 A sample that lacks its rare replicates looks tame, so intervals are widened by what those could do.
+
+A sample of n may well lack a share 1 − 0.025^(1/n) of all replicates. An interval allows for that share, or
+twice the event's own chance if less, meeting a rare catastrophe, year type or tail of the noise. Rare
+extinctions are allowed for likewise. The user's own rules are not looked into.
 """
 
 import math

@@ -105,6 +105,8 @@ class Risk:
         """Exact where theory has it, which can be infinite. Otherwise NaN unless the run shows it.
 
         The mean over the lost alone would be too short, so then there is only a lower limit.
+
+        The run shows it once 99% are lost: the rest are given the further wait that the last tenth had.
         """
         return self._outlook.mean_time(self.times, self.restricted_mean_time, total_loss=self._total_loss)
 

@@ -151,7 +151,10 @@ class Analysis(LongRun):
 
     @property
     def growth_rate_variance(self) -> float:
-        """The variance of that doubt. Both are NaN unless `analyze` was given `uncertain`."""
+        """The variance of that doubt. Both are NaN unless `analyze` was given `uncertain`.
+
+        From standard errors it is Σ (∂λ/∂θ)² se², and the interval is λ ± 1.96 sd.
+        """
         return math.nan if self.doubt is None else self.doubt.variance
 
     @cached_property

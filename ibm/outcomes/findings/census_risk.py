@@ -26,7 +26,11 @@ _SAFE = 1e10
 
 
 def extremes(census: CensusSeries, risks: Viability, steps: int) -> list[FloatArray]:
-    """The risk by each step at the best and worst μ and σ² that the counts allow, as judged at `steps`."""
+    """The risk by each step at the best and worst μ and σ² that the counts allow, as judged at `steps`.
+
+    They come from two more runs, at the μ and σ² that take the diffusion risk to its own limits. So they hold
+    under a ceiling too, where the formula does not.
+    """
     run, curves = risks.run, []
     mean, variance = log_growth(site := run.model.sites[0])
     drop = math.log(max(float(run.initial.sum()), 1e-9) / (risks.threshold or 1))

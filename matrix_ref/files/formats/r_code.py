@@ -1,4 +1,9 @@
-"""The data that an R script writes out in full: vectors, matrices, data frames and lists. Nothing is run."""
+"""The data that an R script writes out in full: vectors, matrices, data frames and lists. Nothing is run.
+
+It knows c, a:b, seq, rep, matrix, rbind, cbind, t, data.frame, list, names of rows and columns, named
+constants and arithmetic. It passes over functions and loops, and refuses a script that changes its matrix
+afterwards.
+"""
 
 import re
 from collections.abc import Iterator, Sequence

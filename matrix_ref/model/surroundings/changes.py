@@ -41,6 +41,8 @@ class RateChange(Description):
     never survives, or never breeds, stays so. In a pre-breeding census, "age 0" is first-year survival, and
     one number for all stages covers it too.
 
+    A change that takes the typical year out of bounds is refused. Other years and classes stop at 0 or 1.
+
     Args:
         survival_plus: Added to the chance of surviving a step: −0.01 is one percentage point less. Where only
             survivors breed, their young follow.

@@ -103,6 +103,9 @@ class Noise(Description):
 
     In each step a stage has one standard normal deviate z for survival, and one for fertility.
 
+    Where only survivors breed, F is survival times young per breeder. Correlated noise then shifts the mean
+    of F, though each rate keeps its own.
+
     Args:
         survival_sd: The standard deviation of a stage's survival, on the probability scale. Survival is
             probit-normal, Φ(a + b·z), with a and b set by the mean and sd. Survivors go where they

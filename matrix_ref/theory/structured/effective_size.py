@@ -4,6 +4,9 @@ It is Ne = 4·N₁·L / (Vk + 2), for N₁ newborns a step whose lifetime number
 Here it is worked out as the drift of a rare allele: Ne = N / (σ²·L), where σ² is the variance of the
 reproductive value that one copy leaves in a step. That is the same for ages, and holds for stages and for
 several kinds of newborn too.
+
+A litter has one father, and the mate limit, the pool and the offspring law all count. Swings in size and
+selection are left out, and usually lower Ne.
 """
 
 import math

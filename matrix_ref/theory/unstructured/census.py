@@ -164,6 +164,8 @@ class CensusSeries(Description):
         `steps` is a horizon, for each whole time up to it, or a list of times. Beside the `probability`
         are `low` and `high`, which carry the uncertainty of μ and σ². The estimate assumes that counts
         have no error, years are independent, and growth does not depend on density.
+
+        The limits are generalised confidence limits.
         """
         import pandas as pd
 

@@ -1,4 +1,8 @@
-"""Survivorship from whichever columns a life table has. The reading that explains the most of them wins."""
+"""Survivorship from whichever columns a life table has. The reading that explains the most of them wins.
+
+Columns must agree to half a unit of their last digits. Alone, `Sx` or "survival" is counts if any value is
+above 1, survivorship if it starts at 1 and falls, and otherwise each age's chance of surviving.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
