@@ -4,7 +4,7 @@ import difflib
 import inspect
 import sys
 from collections.abc import Callable, Collection
-from functools import wraps
+from functools import lru_cache, wraps
 from typing import Any, TypeVar
 
 Thing = TypeVar("Thing")
@@ -148,9 +148,15 @@ def _elsewhere(guess: str, places: dict[str, str]) -> str:
     return " or ".join(found)
 
 
+@lru_cache(256)
+def _ways_to(attribute: str) -> tuple[list[str], str]:
+    """Kept, because every `hasattr` that fails asks for it."""
+    return meant(attribute, _SYNONYMS), _elsewhere(attribute, _ATTRIBUTES)
+
+
 def _no_attribute(self: object, name: str) -> Any:
     if name[:1] == "_" or hasattr(type(self), name):  # or a property failed, and its own error must be seen
         return object.__getattribute__(self, name)
-    own = [one for one in _SYNONYMS if one in vars(self) or hasattr(type(self), one)]
-    way = " or ".join(f".{one}" for one in meant(name, own)) or _elsewhere(name, _ATTRIBUTES)
+    ours, elsewhere = _ways_to(name)
+    way = " or ".join(f".{one}" for one in ours if one in vars(self) or hasattr(type(self), one)) or elsewhere
     raise AttributeError(f"{type(self).__name__} has no attribute {name!r}" + f". Use {way}" * bool(way))

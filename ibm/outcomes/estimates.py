@@ -127,7 +127,7 @@ def half_width(influence: FloatArray, confidence: float) -> FloatArray:
 
 def skewness(values: FloatArray) -> float:
     """Of the sample. It is 0 if all values are equal."""
-    gaps = values - values.mean()
+    gaps = values - values.sum() / len(values)
     if not (largest := np.abs(gaps).max()) > 1e-12 * np.abs(values).max():
         return 0.0
     gaps = gaps / largest
@@ -135,7 +135,8 @@ def skewness(values: FloatArray) -> float:
 
 
 def mostly_equal(values: FloatArray) -> bool:
-    return bool(np.mean(values == np.median(values)) > 0.5)
+    middle = np.partition(values, len(values) // 2)[len(values) // 2]
+    return bool(2 * np.count_nonzero(values == middle) > len(values))
 
 
 def is_skewed(skew: float, count: int) -> bool:
@@ -174,7 +175,7 @@ def mean_of(
         if math.isfinite(room):
             # Values that crowd against the other bound say little of this side.
             edge = values.max() if side < 0 else values.min()
-            crowded = np.mean(np.abs(values - edge) <= 1e-13 * abs(edge)) > 0.5
+            crowded = 2 * np.count_nonzero(np.abs(values - edge) <= 1e-13 * abs(edge)) > count
             if crowded or out_of_reach(2 * tail, count):
                 hidden = max(hidden, unseen_share(count, confidence) * room)
         elif out_of_reach(max(side * skew, side * own if count >= 10 else 0, 0), count):

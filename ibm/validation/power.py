@@ -6,6 +6,7 @@ power, not a bound, and no verdict rests on it.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -28,6 +29,8 @@ _MULTIPLES = 2.0 ** (np.arange(-16, 49) / 8)
 _STRIDE, _HORIZON = 8, 1000
 #: Only so many of a check's sums over steps are followed: the most telling.
 _MOST_SUMS = 12
+#: The gap that fails a check is sought to this relative error, in at most so many tries.
+_CLOSE, _MOST_TRIES = 2e-4, 20
 
 
 class StepSums(NamedTuple):
@@ -75,16 +78,26 @@ class Power:
     @cached_property
     def smallest_fault(self) -> dict[str, float]:
         """For each rate that is above 0 somewhere."""
-        faults = [_Fault(self, rate) for rate in RATES]
         with np.errstate(all="ignore"):
-            return {fault.rate: fault.smallest() for fault in faults if fault.per_head.any()}
+            faults = [fault for rate in RATES if (fault := _Fault(self, rate)).per_head.any()]
+            found = {fault.rate: math.inf for fault in faults}
+            if tried := [fault for fault in faults if fault.guess < 4]:
+                paths = np.split(self._projected(np.hstack([one.factors for one in tried])), len(tried), 1)
+                found |= {fault.rate: fault.smallest(own) for fault, own in zip(tried, paths, strict=True)}
+        return found
+
+    def _projected(self, factors: FloatArray) -> FloatArray:
+        """The paths under factors on each of `RATES`, (censuses, factors, classes)."""
+        conditions = conditions_by_patch(self.model, None, factors.shape[1], min(len(self.sizes), _HORIZON))
+        errors = factors[0, :, None], factors[1, :, None]
+        return LinkedStepper(self.model).paths(self.start, conditions, errors=errors)
 
 
 class _Fault:
     """Errors in one rate. Arrays start with the axes (too low and too high, size of error)."""
 
     def __init__(self, run: Power, rate: str) -> None:
-        self.run, self.model, self.rate = run, run.model, rate
+        self.run, self.rate = run, rate
         sites = expanded_sites(run.model)
         years = [
             np.sum([one.U if rate == "survival" else one.F + one.C for one in site.year_cycles], axis=1)
@@ -97,13 +110,22 @@ class _Fault:
         # With two sexes, births are judged given the mated, who have survived already.
         self._births_need_survival = sites[0].life_cycle.only_survivors_breed and sites[0].mating is None
 
-    def smallest(self) -> float:
+    @cached_property
+    def guess(self) -> float:
         rough = [self._roughly(sums, alpha) for sums, alpha in self.run.checks if isinstance(sums, StepSums)]
-        guess = np.fmin.reduce(np.concatenate(rough))
-        if not guess < 4:
-            return math.inf
-        faults = np.minimum(guess * _MULTIPLES, 1)
-        power = self._power(np.stack([-faults, faults]))
+        return float(np.fmin.reduce(np.concatenate(rough)))
+
+    @cached_property
+    def _errors(self) -> FloatArray:
+        return np.outer([-1, 1], np.minimum(self.guess * _MULTIPLES, 1))
+
+    @property
+    def factors(self) -> FloatArray:
+        """On each of `RATES`, for the paths that `smallest` needs. The first path has no fault."""
+        return 1 + np.outer([rate == self.rate for rate in RATES], np.append(0, self._errors[:, ::_STRIDE]))
+
+    def smallest(self, paths: FloatArray) -> float:
+        faults, power = self._errors[1], self._power(self._errors, paths)
         if self.rate == "survival":  # which cannot be too high beyond 1
             power[1, (1 + faults) * self._most > 1] = 1
         power = power.min(axis=0)
@@ -123,10 +145,9 @@ class _Fault:
         gap = np.sqrt(2 * math.log(sums.tries / alpha) * sums.variance) + 1 + SLACK * sums.mean
         return gap / self._affected(sums)
 
-    def _power(self, errors: FloatArray) -> FloatArray:
+    def _power(self, errors: FloatArray, paths: FloatArray) -> FloatArray:
         """The chance that the run fails under each error."""
         nodes = errors[:, ::_STRIDE]
-        paths = self._projected(1 + np.append(0, nodes))
 
         def between_nodes(ratios: FloatArray) -> FloatArray:
             logs = np.log(np.clip(np.nan_to_num(ratios, nan=1), 1e-12, 1e12)).reshape(*nodes.shape, -1)
@@ -154,15 +175,11 @@ class _Fault:
         shown, sizes = paths[:-1] @ self.per_head, self.run.sizes
         ratios = np.nan_to_num(shown[:, 1:] / shown[:, :1], nan=1, posinf=1)
         # Beyond the horizon, a ratio that was falling goes on falling.
-        slopes, later = np.nan_to_num(np.minimum(ratios[-1] / ratios[-2:][0], 1)), sizes[len(ratios) :]
-        beyond = ratios[-1] * [later @ slope ** np.arange(1, len(later) + 1) for slope in slopes]
+        beyond = 0.0
+        if len(later := sizes[len(ratios) :]):
+            slopes = np.nan_to_num(np.minimum(ratios[-1] / ratios[-2], 1))
+            beyond = ratios[-1] * [later @ slope ** np.arange(1, len(later) + 1) for slope in slopes]
         return (sizes[: len(ratios)] @ ratios + beyond) / sizes.sum()
-
-    def _projected(self, factors: FloatArray) -> FloatArray:
-        """The paths with the rate multiplied by each factor, (censuses, factors, classes)."""
-        conditions = conditions_by_patch(self.model, None, len(factors), min(len(self.run.sizes), _HORIZON))
-        errors = (factors[:, None], 1.0) if self.rate == "survival" else (1.0, factors[:, None])
-        return LinkedStepper(self.model).paths(self.run.start, conditions, errors=errors)
 
 
 def _chance_to_fail(
@@ -176,18 +193,35 @@ def _chance_to_fail(
     side = np.array([-1, 1])[:, None, None]
     variance = np.maximum(variance, 1e-13 * mean)
     needed = 1.01 * math.log(sums.tries / alpha)  # the grid of θ gives up 1% on average
-    low, high = np.array(-5.0), np.log(100 * (np.sqrt(variance) + variance / mean + 1))
-    for _ in range(16):  # bisect the logarithm of the gap that fails
-        middle = (low + high) / 2
-        fails = law(mean + side * np.exp(middle), mean, mean, variance) > needed
-        low, high = np.where(fails, low, middle), np.where(fails, middle, high)
+    gap = _failing_gap(
+        lambda gap: law(mean + side * gap, mean, mean, variance) / needed, mean, variance, needed
+    )
     # Counts are whole, so the limit lies between two of them.
-    limit = side * (np.floor(side * mean + np.exp(high) + SLACK * mean) + 0.5)
+    limit = side * (np.floor(side * mean + gap + SLACK * mean) + 0.5)
     distance = np.sqrt(2 * law(limit, np.maximum(faulty, 1e-9), mean, variance))
     chance = np.nan_to_num(ndtr(side * np.sign(faulty - limit) * distance))
     # Near extinction two moments say too little about a census, so its check is not counted on.
     trusted = isinstance(sums, StepSums) | (limit > mean / 4)
     return np.where(trusted & (side * (faulty - mean) > 0), chance, 0)
+
+
+def _failing_gap(
+    evidence: Callable[[FloatArray], FloatArray], mean: FloatArray, variance: FloatArray, needed: float
+) -> FloatArray:
+    """The gap at which `evidence` reaches 1. It grows about as a power, so secants soon find it."""
+    low, high = np.array(-5.0), np.log(100 * (np.sqrt(variance) + variance / mean + 1))
+    at, slope = np.clip(np.log(2 * needed * variance) / 2, low, high), np.array(2.0)
+    excess = np.log(evidence(np.exp(at)))
+    for _ in range(_MOST_TRIES):
+        low, high = np.where(excess > 0, low, at), np.where(excess > 0, at, high)
+        found = np.abs(excess) < _CLOSE
+        if (found | ~(high - low > _CLOSE)).all():
+            break
+        secant = at - excess / slope
+        trial = np.where(found, at, np.where((low < secant) & (secant < high), secant, (low + high) / 2))
+        new = np.log(evidence(np.exp(trial)))
+        at, excess, slope = trial, new, (new - excess) / (trial - at)
+    return np.exp(np.where(np.abs(excess) < _CLOSE, at, high))
 
 
 def _of_a_step(count: FloatArray, true: FloatArray, mean: FloatArray, variance: FloatArray) -> FloatArray:

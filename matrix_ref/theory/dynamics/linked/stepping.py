@@ -11,6 +11,9 @@ from ..step.conditions import Conditions
 from ..step.stepping import Errors, Stepper
 from .journeys import expanded_sites, for_each, journeys
 
+#: Where individuals do not interact, a matrix takes the steps, if it is so small and serves so many.
+_FEW_CLASSES, _LONG_SPELL = 50, 5
+
 
 class LinkedStepper:
     """Takes counts (..., classes of all patches) to the next census. A single population is one patch.
@@ -32,6 +35,8 @@ class LinkedStepper:
         self._rows = [
             [*range(count), *[-1] * ceiling] for count, ceiling in zip(quotas, ceilings, strict=True)
         ]
+        interacting = any(site.density or site.allee or site.mating or site.releases for site in sites)
+        self._linear = not (interacting or self.cuts) and size * len(sites) <= _FEW_CLASSES
 
     def __call__(
         self,
@@ -66,14 +71,35 @@ class LinkedStepper:
         paths = np.empty((steps + 1, replicates, start.size))
         paths[0] = start.ravel()
         with np.errstate(over="ignore", invalid="ignore"):
-            for step in range(steps):
-                now, lagged = (
-                    [one[:, step] for one in conditions],
-                    [paths[max(step - lag, 0)] for lag in self.lags],
-                )
-                taken = None if removed is None else removed[:, step]
-                paths[step + 1] = self(paths[step], now, lagged, taken, errors)
+            step = 0
+            for length in _spells(conditions):
+                now = [one[:, step] for one in conditions]
+                if self._linear and length >= _LONG_SPELL:
+                    # Row i of a replicate's matrix is what one individual of class i leaves.
+                    units = np.eye(start.size)[:, None].repeat(replicates, axis=1)
+                    matrices = np.ascontiguousarray(self(units, now, errors=errors).swapaxes(0, 1))
+                    for at in range(step, step + length):
+                        np.matmul(paths[at, :, None], matrices, out=paths[at + 1, :, None])
+                else:
+                    for at in range(step, step + length):
+                        lagged = [paths[max(at - lag, 0)] for lag in self.lags]
+                        taken = None if removed is None else removed[:, at]
+                        paths[at + 1] = self(paths[at], now, lagged, taken, errors)
+                step += length
         return paths
+
+
+def _spells(conditions: Sequence[Conditions]) -> list[int]:
+    """The lengths of the stretches of steps in which average conditions stay the same."""
+    steps = conditions[0].capacity.shape[1]
+    if not steps or any(one.year_chances is None for one in conditions):
+        return [1] * steps
+    changed = np.zeros(steps - 1, bool)
+    for one in conditions:
+        for values in (one.capacity[..., None], one.year_chances, one.strikes, one.harvests, one.releases):
+            assert values is not None
+            changed |= (values[:, 1:] != values[:, :-1]).any(axis=(0, 2))
+    return list(np.diff([0, *np.flatnonzero(changed) + 1, steps]).tolist())
 
 
 def follow_patches(
