@@ -1,25 +1,50 @@
+import inspect
 import re
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
 
 import ibm
 import matrix_ref as mr
+from tools.draw_manual import PAGES, PRINTOUT, ROOT, with_fresh_printouts
 
-ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 TUTORIAL = ROOT / "docs" / "tutorial.md"
+QUOTED = re.compile(r"  # (about )?(\d+(?:\.(\d+))?)")
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE)
+def examples(page, language="python"):
+    text = page.read_text(encoding="utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+
+
+def agrees(printed, quoted):
+    """A number is right to its last digit. One that is "about" so much is a simulation's true value.
+
+    Twice the reach of a 95% interval is 3.9 standard errors, so each has a false alarm once in 10,000.
+    """
+    about, number, decimals = quoted.groups()
+    rounding = 0.5 * 10 ** -len(decimals or "")
+    if not about:
+        return abs(printed - float(number)) <= rounding
+    low, high = 2 * printed.low - printed.value, 2 * printed.high - printed.value
+    return low - rounding <= float(number) <= high + rounding
 
 
 def run_examples(page):
-    names = {"__name__": "__main__"}
+    """Run them in order, and hold each `print` to the number in its comment, if it has one."""
+    lines = {}
+
+    def checked_print(*values):
+        caller = inspect.currentframe().f_back
+        line = lines[caller.f_code.co_filename][caller.f_lineno - 1]
+        print(*values)
+        assert not (quoted := QUOTED.search(line)) or agrees(values[0], quoted), line
+
+    names = {"__name__": "__main__", "print": checked_print}
     for number, example in enumerate(examples(page), start=1):
-        exec(compile(example, f"{page.name}, example {number}", "exec"), names)
+        name = f"{page.name}, example {number}"
+        lines[name] = example.splitlines()
+        exec(compile(example, name, "exec"), names)
         plt.close("all")
     return names
 
@@ -51,6 +76,28 @@ def test_the_tutorial_runs_twice_in_one_folder_and_finds_what_it_says(tmp_path, 
     assert (second["again"].counts == first["run"].counts).all()
     assert ibm.validate(second["run"]).passed
     assert second["extinction"].set_index("scenario").estimate.idxmin() == "guard the nests"
+
+
+@pytest.mark.slow
+def test_the_printouts_are_what_the_commands_print(tmp_path, monkeypatch):
+    """If a printout was meant to change, `python tools/draw_manual.py README.md` rewrites it."""
+    monkeypatch.chdir(tmp_path)
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    shown = "\n".join(block[0] for block in PRINTOUT.finditer(text))
+    assert shown and with_fresh_printouts(shown) == shown
+
+
+@pytest.mark.slow
+def test_the_scenario_files_run(tmp_path):
+    deer, doubt, patches = examples(ROOT / "docs" / "command-line.md", "toml")
+
+    def read(text):
+        (tmp_path / "scenario.toml").write_text(text, encoding="utf-8")
+        return ibm.read_scenario(tmp_path / "scenario.toml")
+
+    assert set(read(deer).sweep().verdict) == {"passed"}
+    assert read(deer + doubt.replace("1000", "4")).sweep().draw.nunique() == 4
+    assert ibm.validate(read(f"{patches}steps = 10\nreplicates = 10\nseed = 1").simulate()).passed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,10 +1,11 @@
-"""The worked example of docs/woylie.md, against what Vortex 10 printed for the same scenario."""
+"""The woylie of docs/other-programs.md, against what Vortex 10 printed for the same scenario."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import ibm
+import matrix_ref as mr
 from tests.test_docs import ROOT, examples
 
 #: Size, gene diversity and alleles, each the mean of three replicates.
@@ -18,8 +19,8 @@ SD = {10: [90, 0.00007, 10], 120: [170, 0.0007, 10]}
 @pytest.mark.filterwarnings("error")
 def test_the_woylie_has_the_size_and_the_genes_that_vortex_printed():
     """Each difference of two means has a false alarm once in 1,000."""
-    page = {}
-    exec(examples(ROOT / "docs" / "woylie.md")[0], page)
+    page = {"ibm": ibm, "mr": mr}
+    exec(next(code for code in examples(ROOT / "docs" / "other-programs.md") if "woylie" in code), page)
     early = ibm.simulate(page["woylie"], initial=page["start"], steps=10, replicates=20, seed=2)
     for step, run in {10: early, 120: page["run"]}.items():
         genes = run.genetics().query(f"step == {step}")

@@ -1,7 +1,7 @@
 """How often each printed interval misses the truth without a warning.
 
 One large run is cut into independent samples. The truth is exact where theory has it, and otherwise the
-large run's own value. `python -m tests.verification.coverage` prints the table in docs/intervals.md.
+large run's own value. `python -m tests.verification.coverage` prints the misses of each kind of interval.
 """
 
 import itertools
