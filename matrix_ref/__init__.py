@@ -1,18 +1,9 @@
 """What a population model is, and what mathematics expects of it."""
 
-from . import examples
-from .files import (
-    Compadre,
-    Reading,
-    ReadOptions,
-    read,
-    read_census,
-    read_compadre,
-    read_initial,
-    read_life_cycle,
-    read_life_table,
-    read_stage_durations,
-)
+from typing import TYPE_CHECKING, Any
+
+from . import examples, files
+from .files import Reading, ReadOptions, read, read_life_cycle, read_life_table, read_stage_durations
 from .guesses import public as _public
 from .model import (
     Adults,
@@ -66,6 +57,9 @@ from .theory.dynamics import (
     stochastic_growth,
     variance_split,
 )
+
+if TYPE_CHECKING:
+    from .files import Compadre, read_census, read_compadre, read_initial
 
 __all__ = [
     "Adults",
@@ -127,4 +121,17 @@ __all__ = [
     "variance_split",
 ]
 
-globals().update({name: _public(globals()[name], __name__) for name in __all__})
+globals().update({name: _public(globals()[name], __name__) for name in __all__ if name in globals()})
+
+if not TYPE_CHECKING:  # or else a type checker would accept any misspelt name
+
+    def __getattr__(name: str) -> Any:
+        """The readers that `files` imports at their first use. They come together, as one returns another."""
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals().update({one: _public(getattr(files, one), __name__) for one in {*__all__} - {*globals()}})
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__} - {"Any", "TYPE_CHECKING"})

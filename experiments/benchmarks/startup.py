@@ -1,8 +1,13 @@
-"""How long the README's first command takes, in a fresh clone and afterwards, beside an old release's.
+"""How long the README's first command takes, afterwards and in a fresh clone, beside an old release's.
 
-    uv run python experiments/benchmarks/startup.py [REVISION] [--new REVISION] [--rounds N]
+    uv run python experiments/benchmarks/startup.py [SECTION ...] [--bytecode yes|no] [--rounds N]
 
-Both are unpacked from git, so commit first. Each starts with empty caches, and downloads its packages.
+warm    the command repeated, as a multiple of importing the libraries that it rests on
+full    a fresh clone whose packages are all in uv's cache, as a share of the old release's time
+empty   the same with an empty cache, so that every turn downloads its packages
+
+Revisions are unpacked from git, so commit first. Contenders take turns, and the median round counts.
+The README's line is run as it stands, but without `pip install uv`, and with `--threads 1`.
 CPU time includes child processes, and needs Linux or macOS.
 """
 
@@ -11,6 +16,7 @@ import os
 import re
 import resource
 import shlex
+import shutil
 import subprocess
 import tempfile
 import time
@@ -21,20 +27,24 @@ import numpy as np
 ROOT = Path(__file__).parents[2]
 RELEASE = "6e0d819"  # 0.1.0
 IMPORTS = "import numba, pandas, pyarrow.parquet, matplotlib.figure, scipy.special"
+ROUNDS = {"warm": 9, "full": 3, "empty": 3}
+_NOT_INHERITED = ("VIRTUAL_ENV", "UV_PROJECT_ENVIRONMENT", "UV_COMPILE_BYTECODE", "NUMBA_CACHE_DIR")
 
 
 class Clone:
-    """A revision in a folder of its own, for a Python that does or does not write bytecode."""
+    """A revision in a folder of its own, for a Python that does or does not write bytecode.
 
-    def __init__(self, revision: str, folder: Path, writes_bytecode: bool) -> None:
+    It has no lock file, compiled kernels or list of fonts. Without a `cache`, uv's is empty too.
+    """
+
+    def __init__(self, revision: str, folder: Path, writes_bytecode: bool, cache: Path | None = None) -> None:
         self.folder = folder / "popibm"
         self.folder.mkdir(parents=True)
         archive = subprocess.check_output(["git", "archive", revision], cwd=ROOT)
         subprocess.run(["tar", "x"], input=archive, cwd=self.folder, check=True)
-        inherited = ("VIRTUAL_ENV", "UV_PROJECT_ENVIRONMENT", "UV_COMPILE_BYTECODE", "NUMBA_CACHE_DIR")
-        self.environment = {name: value for name, value in os.environ.items() if name not in inherited} | {
+        self.environment = {name: os.environ[name] for name in os.environ if name not in _NOT_INHERITED} | {
             "PYTHONDONTWRITEBYTECODE": "" if writes_bytecode else "1",
-            "UV_CACHE_DIR": str(folder / "uv"),
+            "UV_CACHE_DIR": str(cache or folder / "uv"),
             "MPLCONFIGDIR": str(folder / "matplotlib"),
             "OPENBLAS_NUM_THREADS": "1",
         }
@@ -52,20 +62,8 @@ class Clone:
                 raise SystemExit(f"{shlex.join(command)} failed:\n{done.stderr.decode()}")
         return _clocks() - start
 
-    def first_time(self) -> dict[str, np.ndarray]:
-        parts = {
-            "install": self.seconds(["uv", "sync", "--no-compile-bytecode"]),
-            "byte-compile": self.seconds(["uv", "sync"], *self.set_up),
-            "first run, compiling the kernels": self.seconds(self.job),
-        }
-        return parts | {"fresh clone": sum(parts.values())}
-
-    def later(self) -> dict[str, np.ndarray]:
-        return {
-            "the libraries' import": self.seconds([".venv/bin/python", "-c", IMPORTS]),
-            "warm, with the set-up repeated": self.seconds(*self.set_up) + (job := self.seconds(self.job)),
-            "warm": job,
-        }
+    def whole_line(self) -> np.ndarray:
+        return self.seconds(*self.set_up, self.job)
 
 
 def _clocks() -> np.ndarray:
@@ -73,34 +71,77 @@ def _clocks() -> np.ndarray:
     return np.array([time.perf_counter(), used.ru_utime + used.ru_stime])
 
 
-def compare(revisions: list[str], rounds: int, writes_bytecode: bool) -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        clones = [Clone(one, Path(scratch, str(n)), writes_bytecode) for n, one in enumerate(revisions)]
-        old, new = found = [clone.first_time() for clone in clones]
-        turns = [[clone.later() for clone in clones] for _ in range(rounds)]
-    for times, repeats in zip(found, zip(*turns, strict=True), strict=True):
-        times |= {name: np.median([one[name] for one in repeats], axis=0) for name in repeats[0]}
+class Table:
+    """Rounds of wall and CPU times, shown as they come. The last column is the last time over the first."""
 
-    def show(name: str, *pairs: np.ndarray) -> None:
-        print(f"{name:<36}" + "".join(f"{wall:>10.2f} ({cpu:5.2f})" for wall, cpu in pairs), flush=True)
+    def __init__(self, title: str, *names: str) -> None:
+        self.rounds: list[np.ndarray] = []
+        print(f"\n{title}. Wall (CPU) seconds:")
+        print(" " * 8 + "".join(f"{name:>18}" for name in (*names, "ratio")), flush=True)
 
-    print(f"\nPython {'writes' if writes_bytecode else 'does not write'} bytecode. Wall (CPU) seconds:")
-    print(" " * 36 + "".join(f"{name:>18}" for name in (*revisions, "ratio")))
-    for name in old:
-        show(name, old[name], new[name], new[name] / old[name])
-    show("warm, times the libraries' import", *(one["warm"] / one["the libraries' import"] for one in found))
+    def add(self, *times: np.ndarray) -> None:
+        self.rounds.append(np.array([*times, times[-1] / times[0]]))
+        self._show(str(len(self.rounds)), self.rounds[-1])
+
+    def close(self) -> None:
+        self._show("median", np.median(self.rounds, axis=0))
+
+    @staticmethod
+    def _show(name: str, pairs: np.ndarray) -> None:
+        print(f"{name:<8}" + "".join(f"{wall:>10.2f} ({cpu:5.2f})" for wall, cpu in pairs), flush=True)
+
+
+def warm(revision: str, rounds: int, writes_bytecode: bool, scratch: Path, title: str) -> None:
+    clone = Clone(revision, scratch / "clone", writes_bytecode, scratch / "uv")
+    clone.whole_line()
+    libraries = [".venv/bin/python", "-c", IMPORTS]
+    clone.seconds(libraries)
+    table = Table(title, "the libraries", "the set-up alone", "the job")
+    for _ in range(rounds):
+        table.add(clone.seconds(libraries), clone.seconds(*clone.set_up), clone.seconds(clone.job))
+    table.close()
+    shutil.rmtree(scratch / "clone")
+
+
+def fresh(
+    revisions: list[str], rounds: int, writes_bytecode: bool, scratch: Path, title: str, full: bool
+) -> None:
+    folder, cache = scratch / "clone", scratch / "uv" if full else None
+    for revision in revisions * full:
+        Clone(revision, folder, writes_bytecode, cache).seconds(["uv", "sync", "--no-compile-bytecode"])
+        shutil.rmtree(folder)
+    table = Table(title, *revisions)
+    for turn in range(rounds):
+        times = {}
+        for place in (1, 0) if turn % 2 else (0, 1):
+            times[place] = Clone(revisions[place], folder, writes_bytecode, cache).whole_line()
+            shutil.rmtree(folder)
+        table.add(times[0], times[1])
+    table.close()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("old", nargs="?", default=RELEASE, metavar="REVISION", help="by default 0.1.0")
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help="by default all three")
+    parser.add_argument("--bytecode", choices=("yes", "no"), help="whether Python writes it; by default both")
+    parser.add_argument("--rounds", type=int, metavar="N", help="by default 9 if warm, and 3 if fresh")
+    parser.add_argument("--old", default=RELEASE, metavar="REVISION", help="by default 0.1.0")
     parser.add_argument("--new", default="HEAD", metavar="REVISION", help="by default HEAD")
-    parser.add_argument("--rounds", type=int, default=7, metavar="N", help="warm runs, for their median")
     options = parser.parse_args()
-    if options.rounds < 1:
+    if unknown := set(options.sections) - ROUNDS.keys():
+        parser.error(f"there is no section {min(unknown)!r}. Choose from {', '.join(ROUNDS)}")
+    if options.rounds is not None and options.rounds < 1:
         parser.error("--rounds must be at least 1")
-    for writes_bytecode in (True, False):
-        compare([options.old, options.new], options.rounds, writes_bytecode)
+    with tempfile.TemporaryDirectory() as scratch:
+        for section in options.sections or ROUNDS:
+            for writes in [options.bytecode == "yes"] if options.bytecode else [True, False]:
+                setting = (options.rounds or ROUNDS[section], writes, Path(scratch))
+                python = f"Python {'writes' if writes else 'does not write'} bytecode"
+                if section == "warm":
+                    warm(options.new, *setting, f"Warm; {python}")
+                else:
+                    title = f"A fresh clone; uv's cache is {section}; {python}"
+                    fresh([options.old, options.new], *setting, title, section == "full")
 
 
 if __name__ == "__main__":

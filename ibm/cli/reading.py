@@ -9,7 +9,6 @@ from typing import Annotated, Any
 
 import typer
 
-from matrix_ref.files.meanings.compadre import read_compadre
 from matrix_ref.files.options import ReadOptions
 from matrix_ref.files.reading import Reading
 from matrix_ref.files.sources import read
@@ -130,6 +129,8 @@ def search(
     ] = "",
 ) -> None:
     """List a database's models. Then pass FILE --row N to run or analyze."""
+    from matrix_ref.files.meanings.compadre import read_compadre
+
     database = read_compadre(file)
     for row in database.rows(species):
         print(f"{row:>5}  {database.describe(row)}")

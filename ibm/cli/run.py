@@ -161,7 +161,6 @@ def run(
 def _scenario(source: str, options: ReadOptions) -> "Scenario":
     from ibm.outcomes.findings.questions import Questions
     from ibm.scenarios.counts import count_settings
-    from ibm.scenarios.reading import read_scenario
     from ibm.scenarios.scenario import Scenario
     from matrix_ref.theory.unstructured.census import CensusSeries
 
@@ -178,6 +177,8 @@ def _scenario(source: str, options: ReadOptions) -> "Scenario":
             )
         model = reading.model()
         return Scenario(model=model, title=model.life_cycle.name or reading.name, notes=reading.notes)
+    from ibm.scenarios.reading import read_scenario
+
     allow_only(options, (), source, "a scenario file, which has its own [life_cycle] options")
     scenario = read_scenario(source)
     say(*scenario.notes)
@@ -203,13 +204,13 @@ def _mating(text: str) -> float:
 
 
 def _initial(text: str, model: "Population") -> Any:
-    from ibm.scenarios.starts import parse_start, read_start
-
     if found := re.fullmatch(r"(\d+) *adults?", text.strip()):
         return Adults(int(found[1]))
     try:
         counts = [float(part) for part in text.split(",")]
     except ValueError:
+        from ibm.scenarios.starts import parse_start, read_start
+
         if Path(text).expanduser().is_file():
             return read_start(Path(text).expanduser(), model)
         if "=" in text:

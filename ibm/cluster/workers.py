@@ -15,8 +15,6 @@ from ibm.simulation.progress import stop_signal
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import whole
 
-from .code import CODE
-
 if TYPE_CHECKING:
     from distributed import Client
 
@@ -94,6 +92,8 @@ class Workers:
 
 def edition() -> str:
     """Results depend on the code, so a worker with another edition is refused."""
+    from .code import CODE
+
     return f"{VERSION} (code {CODE})"
 
 

@@ -13,8 +13,6 @@ from ibm.run import Run
 from ibm.simulation.simulate import chosen_seed, simulate
 from ibm.storage.folders import Folder
 from ibm.storage.user_files import reading
-from ibm.studies.search.solving import Solution, solve
-from ibm.studies.sweeps import sweep
 from matrix_ref.guesses import public
 from matrix_ref.model import LifeCycle, Model, ModelError
 from matrix_ref.model.stages import Selection
@@ -25,6 +23,8 @@ from .defaults import Choices, choose
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from ibm.studies.search.solving import Solution
 
 _OF_A_SEARCH = (
     *("steps", "replicates", "seed", "engine", "max_individuals", "alpha"),
@@ -139,6 +139,8 @@ class Scenario:
         progress: bool | None = None,
     ) -> "pd.DataFrame":
         """The file's sweep. See `ibm.sweep` for the arguments and the result."""
+        from ibm.studies.sweeps import sweep
+
         if not self.has_sweep:
             raise ModelError(
                 "This scenario has nothing to sweep. Add [sweep.grid], [sweep.hypercube], "
@@ -185,8 +187,10 @@ class Scenario:
         seed: int | None = None,
         threads: int | None = None,
         client: "Cluster | None" = None,
-    ) -> Solution:
+    ) -> "Solution":
         """The file's search. See `ibm.solve`."""
+        from ibm.studies.search.solving import solve
+
         if not self.search:
             raise ModelError(
                 "This scenario has nothing to solve. Add [solve], with parameter, target and between."

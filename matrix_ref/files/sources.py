@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from .. import examples
@@ -11,14 +10,7 @@ from ..model.durations import StageDurations
 from ..model.life_cycle import LifeCycle
 from ..model.life_table import LifeTable
 from ..theory.unstructured.census import CensusSeries
-from .formats.opening import Opened, is_inline, open_source
-from .hints import with_tried_offers
-from .meanings.blocks import Block
-from .meanings.choosing import choose
-from .meanings.compadre import Compadre, is_database
-from .meanings.found import Claim
-from .meanings.matrices import MATRIX_OPTIONS, Matrix, from_parts, read_matrix, read_model
-from .meanings.matrix_search import Parts, parts_of
+from .formats.opening import is_inline
 from .options import CYCLE, ReadOptions, allow_only, spell
 from .reading import Reading, naming, with_census
 
@@ -72,28 +64,14 @@ def _described(source: Any, options: dict[str, Any], kind: type, what: str) -> A
 
 
 def _read(source: Any, options: ReadOptions) -> Reading:
-    if isinstance(source, str) and not os.path.isfile(os.path.expanduser(source)) and not is_inline(source):
-        if source in examples.names():
-            return _example(source, options)
-        if not os.path.exists(source) and not any(mark in source for mark in "./\\"):
-            choice(source, "No file has that name, so it should be an example's. The name", examples.names())
-    opened = open_source(source, options)
-    if is_database(opened):
-        return Compadre(opened).choose(options)
-    return with_tried_offers(partial(_understood, opened), options)
+    is_name = isinstance(source, str) and not os.path.isfile(os.path.expanduser(source))
+    if is_name and source in examples.names():
+        return _example(source, options)
+    from .understanding import understand
 
-
-def _understood(opened: Opened, options: ReadOptions) -> Reading:
-    separate = options.given(["fertility_file", "clone_file"])
-    found = choose(opened, options, combine=not separate)
-    if isinstance(found, Claim):
-        return found.read(options, opened.notes)
-    if isinstance(found, Parts) or not separate:
-        return read_model(parts_of(found, options), opened.name, options, opened.notes)
-    allow_only(options, (*MATRIX_OPTIONS, *separate), opened.name, "the matrix U")
-    parts = {"U": read_matrix(found, options)}
-    parts |= {name[0].upper(): _part(path, options) for name, path in separate.items()}
-    return from_parts(parts, opened.name, options, opened.notes)
+    if is_name and not (is_inline(source) or os.path.exists(source) or set(source) & set("./\\")):
+        choice(source, "No file has that name, so it should be an example's. The name", examples.names())
+    return understand(source, options)
 
 
 def _example(name: str, options: ReadOptions) -> Reading:
@@ -111,16 +89,3 @@ def _example(name: str, options: ReadOptions) -> Reading:
     return with_census(
         description, [], name, options, {"source": cycle.source.removesuffix(", unrolled into ages")}
     )
-
-
-def _part(source: Any, options: ReadOptions) -> Matrix:
-    """F or C. "book.xlsx#name" picks one of several matrices, as `table` does for the source."""
-    table = None
-    if isinstance(source, str) and "#" in source and not os.path.exists(source):
-        source, _, table = source.rpartition("#")
-    own = replace(options, sheet=None, table=table)
-    opened = open_source(source, own)
-    found = None if opened.databases else choose(opened, own, combine=False)
-    if not isinstance(found, Block):
-        raise ModelError(f"{opened.name} does not hold a matrix, so it cannot be F or C.")
-    return read_matrix(found, own)
