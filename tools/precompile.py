@@ -1,35 +1,38 @@
-"""Byte-compile popibm, and the parts of the installed libraries that it uses: uv run tools/precompile.py
+"""Do the slow parts of the first run side by side: uv run tools/precompile.py
 
-Python does this by itself as it imports them, and then this script does nothing. Where it is set not to
-(PYTHONDONTWRITEBYTECODE), every start would parse numba, pandas and matplotlib again. uv's --compile-bytecode
-also cures that, but compiles thousands of files that are never imported.
+One process compiles the simulator. Another lists matplotlib's fonts, and byte-compiles popibm and the parts
+of the libraries that it uses. The first run would do these by itself, one after the other, except that
+where Python is set not to write bytecode (PYTHONDONTWRITEBYTECODE), every start would parse the libraries
+again. uv's --compile-bytecode also cures that, but compiles thousands of files that are never imported.
 """
 
 import compileall
 import io
 import sys
 import sysconfig
+from collections.abc import Callable
 from contextlib import redirect_stdout
 from importlib import import_module
 from importlib.machinery import PathFinder
+from multiprocessing import Process
 from pathlib import Path
 from typing import Any
 
 INSTALLED = Path(sysconfig.get_path("purelib"))
+OWN = [Path(__file__).resolve().parents[1] / package for package in ("ibm", "matrix_ref")]
 #: Whatever these import is compiled too.
 LIBRARIES = (
     "jinja2",
     "matplotlib.backends.backend_agg",
     "matplotlib.pyplot",
-    "numba.core.registry",
     "pandas",
-    "psutil",
     "pyarrow.csv",
     "pyarrow.pandas_compat",
     "pyarrow.parquet",
     "scipy.stats",
     "tqdm.auto",
 )
+INTERRUPTED = 130
 
 
 class CompileFirst:
@@ -38,32 +41,57 @@ class CompileFirst:
     @staticmethod
     def find_spec(name: str, path: Any = None, target: Any = None) -> None:
         spec = PathFinder.find_spec(name, path)
-        if spec and spec.origin and Path(spec.origin).is_relative_to(INSTALLED):
+        if spec and spec.origin and any(map(Path(spec.origin).is_relative_to, [INSTALLED, *OWN])):
             compileall.compile_file(spec.origin, quiet=2, optimize=sys.flags.optimize)
 
 
+def popibm(*arguments: str) -> None:
+    with redirect_stdout(io.StringIO()):
+        if status := import_module("ibm.cli").app(list(arguments), standalone_mode=False):
+            sys.exit(status)
+
+
+def compile_simulator() -> None:
+    popibm("run", "killer-whale", "--replicates", "10", "--seed", "1")
+
+
 def load_libraries() -> None:
+    # The simulator waits for numba, so that comes first, with all that it loads in order to compile.
+    import_module("numba.core.registry").cpu_target.target_context.refresh()
     for name in LIBRARIES:
         import_module(name)
-    # These load more of themselves at their first use.
-    sys.modules["numba.core.registry"].cpu_target.target_context.refresh()
-    sys.modules["PIL.Image"].preinit()
-    with redirect_stdout(io.StringIO()):
-        for arguments in (["--help"], ["analyze", "teasel"]):
-            import_module("ibm.cli").app(arguments, standalone_mode=False)
+    popibm("--help")
+    compile_own()
+
+
+def compile_own() -> None:
+    """Only what has changed."""
+    for package in OWN:
+        compileall.compile_dir(package, quiet=2, optimize=sys.flags.optimize)
+
+
+def keeping_bytecode(work: Callable[[], None]) -> None:
+    if sys.dont_write_bytecode:
+        sys.meta_path.insert(0, CompileFirst)
+    try:
+        work()
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
 
 
 def main() -> None:
     done = INSTALLED / "popibm-precompiled.txt"
     wanted = "\n".join([*LIBRARIES, *sorted(path.name for path in INSTALLED.glob("*.dist-info"))])
-    if not sys.dont_write_bytecode:
-        return
-    for package in ("ibm", "matrix_ref"):  # only what has changed
-        compileall.compile_dir(Path(__file__).parents[1] / package, quiet=2, optimize=sys.flags.optimize)
     if done.exists() and done.read_text() == wanted:
+        if sys.dont_write_bytecode:
+            compile_own()
         return
-    sys.meta_path.insert(0, CompileFirst)
-    load_libraries()
+    other = Process(target=keeping_bytecode, args=[load_libraries], daemon=True)
+    other.start()
+    keeping_bytecode(compile_simulator)
+    other.join()
+    if other.exitcode:
+        sys.exit(other.exitcode)
     done.write_text(wanted)
 
 

@@ -10,7 +10,6 @@ from ..model.durations import StageDurations
 from ..model.life_cycle import LifeCycle
 from ..model.life_table import LifeTable
 from ..theory.unstructured.census import CensusSeries
-from .formats.opening import is_inline
 from .options import CYCLE, ReadOptions, allow_only, spell
 from .reading import Reading, naming, with_census
 
@@ -67,6 +66,7 @@ def _read(source: Any, options: ReadOptions) -> Reading:
     is_name = isinstance(source, str) and not os.path.isfile(os.path.expanduser(source))
     if is_name and source in examples.names():
         return _example(source, options)
+    from .formats.opening import is_inline
     from .understanding import understand
 
     if is_name and not (is_inline(source) or os.path.exists(source) or set(source) & set("./\\")):

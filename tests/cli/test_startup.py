@@ -3,7 +3,6 @@
 import io
 import json
 import os
-import runpy
 import subprocess
 import sys
 from importlib.machinery import ModuleSpec
@@ -12,10 +11,12 @@ from pathlib import Path
 import pytest
 
 import ibm
+import matrix_ref as mr
 from ibm.cli import terminal
 
 PRECOMPILE = Path(__file__).parents[2] / "tools" / "precompile.py"
 HEAVY = {"numba", "scipy", "pandas", "pyarrow", "matplotlib", "jinja2", "distributed"}
+READERS = {"matrix_ref.files.formats", "matrix_ref.files.meanings"}
 README = ("run", "killer-whale", "--out", "results")
 
 
@@ -56,45 +57,61 @@ def test_help_and_analysis_load_neither_the_simulator_nor_a_heavy_library(argume
 
 def test_the_readmes_command_loads_no_library_that_it_does_not_use():
     needless = {"scipy.stats", "scipy.optimize", "matplotlib.pyplot", "rich.console", "distributed"}
+    needless |= {*READERS, "python_calamine", "tqdm", "ibm.studies", "ibm.cluster.code", "ibm.demography"}
     assert not needless & imported(command(*README, "--seed", "1")).keys()
+
+
+def test_the_readers_load_at_their_first_use_and_are_listed_before_it():
+    listed = "import matrix_ref as mr; assert set(mr.__all__) <= set(dir(mr)); mr.read('teasel')"
+    assert not READERS & imported(listed).keys()
+    assert imported("from matrix_ref import *; from matrix_ref.files import *").keys() >= READERS
+    assert not hasattr(mr, "read_compadr") and not hasattr(mr.files, "read_compadr")
+    with pytest.raises(TypeError, match=r"read_compadre has no argument sourc=\. Use source="):
+        mr.read_compadre(sourc="counts.csv")
 
 
 @pytest.mark.slow
 def test_precompiling_leaves_little_of_the_libraries_to_be_parsed():
-    before = f"import runpy; runpy.run_path({str(PRECOMPILE)!r})['load_libraries']()"
+    before = f"import runpy; tool = runpy.run_path({str(PRECOMPILE)!r})\n"
+    before += "tool['load_libraries'](); tool['compile_simulator']()"
     commands = [(*README, "--seed", "1"), ("analyze", "teasel", "--out", "analysis"), ("--help",)]
     files = imported("\n".join(command(*one) for one in commands), before).values()
     left = [file for file in files if file and "site-packages" in file and file.endswith(".py")]
     assert sum(map(os.path.getsize, left)) < 500_000, left
 
 
-@pytest.mark.parametrize("writes", [True, False])
-def test_precompiling_covers_what_is_imported_from_installed_libraries_and_no_more(
-    writes, tmp_path, monkeypatch
-):
-    installed, own = tmp_path / "installed", tmp_path / "own"
-    sources = {"installed/used": "import needed, mine", "installed/needed": "", "installed/idle": ""}
-    for name, text in (sources | {"own/mine": ""}).items():
+@pytest.fixture
+def precompile(tmp_path):
+    """Runs the tool, without bytecode, on a few small libraries in place of the real ones."""
+    sources = {"used": "import needed, foreign", "needed": "", "idle": "", "kernel": "print('compiling')"}
+    sources = {f"installed/{name}": text for name, text in sources.items()}
+    for name, text in (sources | {"ibm/own": "", "other/foreign": ""}).items():
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / f"{name}.py").write_text(text)
-    loads = []
-    main = runpy.run_path(str(PRECOMPILE))["main"]
-    main.__globals__.update(INSTALLED=installed, load_libraries=lambda: loads.append(__import__("used")))
-    monkeypatch.setattr(sys, "path", [str(installed), str(own), *sys.path])
-    monkeypatch.setattr(sys, "meta_path", [*sys.meta_path])
-    monkeypatch.setattr(sys, "dont_write_bytecode", not writes)
-    monkeypatch.setattr(sys, "pycache_prefix", None)
-    main()
-    main()
-    assert len(loads) == (not writes)
-    (installed / "used-2.0.dist-info").mkdir()
-    main()
-    assert len(loads) == 2 * (not writes)
-    for name in ("used", "needed", "mine"):
-        sys.modules.pop(name, None)
+    stand_ins = (
+        f"INSTALLED, OWN = Path({str(tmp_path / 'installed')!r}), [Path({str(tmp_path / 'ibm')!r})]\n"
+        "def load_libraries(): import used\n"
+        "def compile_simulator(): import kernel\n"
+    )
+    start = 'if __name__ == "__main__":'
+    (tmp_path / "tool.py").write_text(PRECOMPILE.read_text().replace(start, stand_ins + start))
+    path = os.pathsep.join(str(tmp_path / name) for name in ("installed", "other"))
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": "1", "PYTHONPATH": path, "PYTHONPYCACHEPREFIX": ""}
+    return lambda: subprocess.run([sys.executable, "tool.py"], env=settings, capture_output=True, text=True)
+
+
+def test_precompiling_covers_what_is_imported_from_installed_libraries_and_no_more(precompile, tmp_path):
+    assert [precompile().stdout for _ in range(2)] == ["compiling\n", ""]
     compiled = {path.name.split(".")[0] for path in tmp_path.rglob("*.pyc")}
-    assert compiled == (set() if writes else {"used", "needed"})
-    assert sys.dont_write_bytecode is not writes
+    assert compiled == {"used", "needed", "kernel", "own"}
+    (tmp_path / "installed" / "used-2.0.dist-info").mkdir()
+    assert precompile().stdout == "compiling\n"
+
+
+@pytest.mark.parametrize("broken", ["needed", "kernel"])
+def test_a_failure_on_either_side_of_precompiling_is_told_and_tried_again(broken, precompile, tmp_path):
+    (tmp_path / "installed" / f"{broken}.py").write_text("raise SystemExit('broken')")
+    assert all(done.returncode and "broken" in done.stderr for done in (precompile(), precompile()))
 
 
 @pytest.mark.parametrize("lacking", [None, "the setting", "the need", "a terminal"])
