@@ -11,7 +11,7 @@ from ibm.dates import census_name, dates
 from ibm.outcomes.assessment import viability
 from ibm.outcomes.caveats import run_caveats
 from ibm.outcomes.estimates import ROUGH, Estimate
-from ibm.outcomes.expectation import is_plain, long_run
+from ibm.outcomes.expectation import has, is_plain, long_run
 from ibm.outcomes.findings.finding import span
 from ibm.outcomes.findings.questions import Questions
 from ibm.outcomes.measures import Measures
@@ -23,6 +23,7 @@ from ibm.simulation.starts.founders import start_to_caution
 from ibm.validation.result import TOO_COARSE, Validation
 from matrix_ref.model.checks import FloatArray, figure, plural, signed_percent, yearly_change
 from matrix_ref.model.parameters.age_shift import entered_table
+from matrix_ref.model.surroundings.density import SmoothLaw
 from matrix_ref.theory.dynamics.cautions import cautions
 from matrix_ref.theory.dynamics.linked.journeys import by_stage
 from matrix_ref.theory.dynamics.projection import path_leaves_out
@@ -79,6 +80,7 @@ class Summary:
 
     Attributes:
         rows: extinction, perhaps quasi_extinction, median_final_size, final_size, variance and growth_rate.
+            That counts releases as growth, so own_growth_rate comes before it where there are any.
         risks: The run's `viability`.
         structure: Each stage's share at `structure_step`.
         findings: The answers to `questions`.
@@ -129,14 +131,19 @@ class Summary:
             self.rows["median_final_size"] = _row(
                 f"Median size {at_end}", finals.median, math.nan, True, "count"
             )
-        growth = check["growth rate"]
         self.rows |= {
             "final_size": row("final_size", f"Mean size {at_end}", not math.isnan(mean), expected=mean),
             "variance": _row("Variance of that size", finals.variance, variance, True),
-            "growth_rate": row(
-                "growth_rate", "Growth rate λ", growth.status != "not applicable", "rate", growth.expected
-            ),
         }
+        growth, label = check["growth rate"], "Growth rate λ"
+        if has(run, "releases"):
+            own, label = self.risks.growth_rate, "λ with releases counted as growth"
+            value, low, high = np.exp(np.minimum(own.numbers, 700)).tolist()
+            self.rows["own_growth_rate"] = Row(
+                "Own growth rate λ", value, low, high, math.nan, True, "rate", own.note
+            )
+        exact = growth.status != "not applicable"
+        self.rows["growth_rate"] = row("growth_rate", label, exact, "rate", growth.expected)
         pooled = run.totals.sum(axis=0, dtype=float)
         self.structure_step = int(np.flatnonzero(pooled >= min(_ENOUGH, pooled.max()))[-1])
         self.structure = self._structure(measures, check["stage structure"].status != "not applicable")
@@ -162,21 +169,29 @@ class Summary:
             risks[0] = f"Without demographic chance, {risks[0][0].lower()}{risks[0][1:]}"
         if extinction.probability.value > (left := float(self.run.extinct[:, -1].mean())) + 1e-9:
             typical += f" Newcomers refill some that died out, so {percent(left)} are extinct at the end."
+        typical += self._own_decline()
         advice = " To allow time to grow, give a later first_step."
         return [*(one.replace(advice, "") for one in risks), typical]
 
+    def _own_decline(self) -> str:
+        """What releases hide. Under crowding, and perhaps rules, they could be its very cause."""
+        run = self.run
+        crowded = run.rule_text or any(isinstance(site.density, SmoothLaw) for site in run.model.sites)
+        if crowded or not (has(run, "releases") and (own := self.risks.yearly_change).high < 0):
+            return ""
+        return f" By its own births and deaths, releases aside, it shrinks by {percent(-own.value)} a year."
+
     @property
     def lines(self) -> list[Row]:
-        """The rows, and the last one again in per cent."""
-        row, years = self.rows["growth_rate"], self.run.model.sites[0].life_cycle.step_years
+        """The rows, with the first growth rate again in per cent."""
+        rows, years = list(self.rows.values()), self.run.model.sites[0].life_cycle.step_years
+        place, row = next((place, row) for place, row in enumerate(rows, start=1) if row.kind == "rate")
         value, low, high, expected = (
             one if math.isnan(one) else yearly_change(max(one, 0), years)
             for one in (row.simulated, row.low, row.high, row.expected)
         )
-        return [
-            *self.rows.values(),
-            Row("λ as a change a year", value, low, high, expected, row.exact, "change"),
-        ]
+        rows.insert(place, Row("λ as a change a year", value, low, high, expected, row.exact, "change"))
+        return rows
 
     @property
     def heading(self) -> str:

@@ -285,3 +285,18 @@ def test_a_pass_says_how_little_a_tiny_run_saw():
     tiny = popibm("run", "killer-whale", "--initial", 1, "--steps", 1, "--replicates", 5, "--seed", 1).stdout
     assert "too small to tell" in tiny
     assert "too small to tell" not in popibm("run", "killer-whale", "--seed", 1).stdout
+
+
+def test_releases_do_not_hide_a_decline(tmp_path):
+    """Half die and none breed, so λ is 0.5. With 100 released a year, 200 stay 200."""
+    text = "[life_cycle]\nU = [[0.5]]\nF = [[0]]\n[[releases]]\ncounts = [100]\n"
+    (tmp_path / "sink.toml").write_text(text)
+    call = ("sink.toml", "--initial", 200, "--engine", "matrix", *QUICK)
+    found = as_json(*call)
+    assert [found[name]["simulated"] for name in ("own_growth_rate", "growth_rate")] == pytest.approx(
+        [0.5, 1]
+    )
+    shown = " ".join(popibm("run", *call).stdout.split())
+    assert "releases aside, it shrinks by 50% a year" in shown and "λ as a change a year -50%" in shown
+    assert "λ with releases counted as growth 1.00000" in shown and "Growth rate λ" not in shown
+    assert "own_growth_rate" not in as_json("teasel", *QUICK)
