@@ -17,6 +17,7 @@ from .figures.risk_figures import (
     growth_rate,
     minimum_abundance,
     size_quantiles,
+    size_variance,
     time_to_extinction,
     variance_split,
 )
@@ -57,6 +58,7 @@ __all__ = [
     "reproductive_value",
     "sexes",
     "size_quantiles",
+    "size_variance",
     "structure",
     "survivorship",
     "sweep_heat_map",

@@ -10,6 +10,7 @@ import numpy as np
 from ibm.outcomes.assessment import Viability, viability
 from ibm.outcomes.estimates import Estimate, share_interval
 from ibm.outcomes.expectation import described, has
+from ibm.outcomes.sizes import FinalSizes, exact_moments
 from ibm.run import Run
 from matrix_ref.model.checks import FloatArray, ModelError, figure, flag
 from matrix_ref.theory.dynamics.extinction import extinction_probability
@@ -37,11 +38,13 @@ __all__ = [
     "growth_rate",
     "minimum_abundance",
     "size_quantiles",
+    "size_variance",
     "time_to_extinction",
     "variance_split",
 ]
 
 _SECOND, _THIRD = PALETTE[3], PALETTE[4]
+_MOST_CENSUSES = 2001
 
 
 def extinction_risk(result: Viability | Run, *, ax: "Axes | None" = None) -> "Axes":
@@ -161,6 +164,41 @@ def size_quantiles(result: Viability | Run, *, ax: "Axes | None" = None, log: bo
     step_axis(ax, result.run)
     size_axis(ax, np.concatenate(shown), result.size_name, log=log)
     return finish(ax, f"Quantiles of size, with {_level(result)} intervals")
+
+
+def size_variance(result: Viability | Run, *, ax: "Axes | None" = None, log: bool | None = None) -> "Axes":
+    """The variance of size between replicates at each census, beside the exact one if known.
+
+    The extinct count too. By default the axis is logarithmic if the variance grows a thousandfold.
+    """
+    result, log = _assessed(result), None if log is None else flag(log, "log")
+    run = result.run
+    if run.replicates < 2:
+        raise ModelError("A variance needs at least 2 replicates, but this run has 1. Simulate more.")
+    ax, title = axes(ax), "Variance between replicates"
+    step_axis(ax, run)
+    ax.set_ylabel(f"Variance of {plain(result.size_name)}")
+    if result._rare.certain:
+        return _explain(ax, title, Estimate(0, note="nothing was left to chance"))
+    time = np.unique(np.linspace(0, run.steps, min(run.steps + 1, _MOST_CENSUSES)).round().astype(int))
+    found = [FinalSizes(run, result.sizes[:, step], None, result._rare).variance for step in time]
+    value, low, high = np.transpose([one.numbers for one in found])
+    high[0] *= value[0] > 0  # a start that was given is not in doubt
+    exact = exact_moments(run, None if result.members.narrowed else result.weights)[1]
+    marker = "o" if run.steps <= 20 else ""
+    band(ax, time, low, high, SIMULATED, 0.2)
+    label = f"Simulated, with {_level(result)} interval"
+    ax.plot(time, value, color=SIMULATED, lw=2.2, marker=marker, ms=5, label=label)
+    if not np.isnan(exact).all():
+        ax.plot(exact, color=THEORY, lw=1.6, ls=DASHED, label="Exact")
+    varying = value[value > 0]
+    if varying.size and (varying.max() > 1000 * varying[0] if log is None else log):
+        ax.set_yscale("log", nonpositive="mask")
+    else:
+        ax.set_ylim(bottom=0)
+    count_ticks(ax.yaxis)
+    footnote(ax, found[-1].note and f"at the end: {found[-1].note}")
+    return finish(ax, title)
 
 
 def growth_rate(result: Viability | Run, *, ax: "Axes | None" = None) -> "Axes":

@@ -36,16 +36,30 @@ _AFFORDABLE = 2e10
 _MOST_KURTOSIS = 0.3
 
 
-def _exact_moments(run: Run, weights: FloatArray) -> tuple[float, float]:
-    """Of the last size. The years' part of the variance grows as the start squared, and the rest does not."""
+def exact_moments(run: Run, weights: FloatArray | None) -> FloatArray:
+    """The mean and variance of size at each census, (2, steps + 1). NaN where theory has none in reach."""
+    cost = run.steps * ((len(run.model.sites) * len(run.model.sites[0].expanded().stages)) ** 3 + 1e5)
+    interacting = run.rule_text or has(run, "density") or has(run, "sexes")
+    if weights is not None and not interacting and cost < _AFFORDABLE:
+        with suppress(ModelError):
+            given, classes = described(run), run.model.classes
+            if classes is not None and given.model.classes is None:
+                weights = weights[classes.stage]
+            return _from_theory(given, weights)
+    return np.full((2, run.steps + 1), math.nan)
+
+
+def _from_theory(run: Run, weights: FloatArray) -> FloatArray:
+    """The years' part of the variance grows as the start squared, and the rest does not."""
     scale = 2.0**60 if run.fractional and not has(run, "releases") else 1
     start = run.initial * scale
     if run.patches:
         start = dict(zip(run.patches, run.group_counts[0, 0, :, 0] * scale, strict=True))
     known = moments(run.model, initial=start, steps=run.steps)
-    variance = max(float(weights @ known.covariance[-1] @ weights), 0) / scale**2
-    unknown = run.fractional and has(run, "releases")
-    return float(known.mean[-1] @ weights) / scale, math.nan if unknown else variance
+    variance = np.maximum(weights @ known.covariance @ weights, 0) / scale**2
+    if run.fractional and has(run, "releases"):
+        variance[:] = math.nan
+    return np.array([known.mean @ weights / scale, variance])
 
 
 class FinalSizes:
@@ -58,18 +72,10 @@ class FinalSizes:
     @cached_property
     def exact(self) -> tuple[float, float]:
         """The mean and variance, or NaN."""
-        run, weights, classes = self._run, self._weights, self._run.model.classes
-        cost = run.steps * ((len(run.model.sites) * len(run.model.sites[0].expanded().stages)) ** 3 + 1e5)
         if self._rare.certain:
             return float(self._sizes[0]), 0.0
-        interacting = run.rule_text or has(run, "density") or has(run, "sexes")
-        if weights is not None and not interacting and cost < _AFFORDABLE:
-            with suppress(ModelError):
-                run = described(run)
-                if classes is not None and run.model.classes is None:
-                    weights = weights[classes.stage]
-                return _exact_moments(run, weights)
-        return math.nan, math.nan
+        mean, variance = exact_moments(self._run, self._weights)[:, -1].tolist()
+        return mean, variance
 
     @cached_property
     def _needed(self) -> tuple[float, float]:

@@ -34,6 +34,40 @@ def test_curves_end_at_the_worked_values():
     assert ax.get_yscale() == "log"
 
 
+def test_pulses_make_staircases_through_the_worked_values():
+    pulses = [1, 12, None]
+    curves = [mr.Exponential.from_births_and_deaths(0.12, 0, pulses=count) for count in pulses]
+    ax = draw(ibm.plot.growth_curve, curves, initial=100, steps=1.05, pulses=pulses)
+    yearly, monthly, smooth = heights(ax)
+    assert_allclose(ax.lines[0].get_data(), [[0, 1, 1.05], [100, 112, 112]])
+    assert [monthly[1], monthly[-1], smooth[-1]] == approx([101, 112.68, 100 * math.exp(0.126)], abs=0.005)
+    assert [line.get_drawstyle() for line in ax.lines] == ["steps-post", "steps-post", "default"]
+    assert_allclose(
+        heights(draw(ibm.plot.growth_curve, curves, initial=100, steps=1.05, pulses=1))[0], yearly
+    )
+    for bad, message in (([1, 12], "2 values for 3 curves"), (0, "pulses is 0"), (10**6, "too many")):
+        with pytest.raises(mr.ModelError, match=message):
+            draw(ibm.plot.growth_curve, curves, initial=100, steps=1, pulses=bad)
+
+
+def test_the_variance_of_size_is_drawn_beside_the_worked_values():
+    call = {"initial": [200, 0, 0, 0], "steps": 6, "seed": 1}
+    run = ibm.simulate(TABLE.life_cycle(), replicates=20, **call)
+    ax = draw(ibm.plot.size_variance, run)
+    simulated, exact = heights(ax)
+    assert_allclose(simulated, run.sizes.var(axis=0, ddof=1))
+    assert exact[[0, 1, 6]] == approx([0, 608, 3_487_502.557])
+    assert ax.get_yscale() == "log" and draw(ibm.plot.size_variance, run, log=False).get_yscale() == "linear"
+    yearlings = heights(draw(ibm.plot.size_variance, ibm.viability(run, weights=[0, 1, 0, 0])))
+    assert yearlings[1][1] == approx(200 * 0.8 * 0.2)
+    crowded = ibm.simulate(mr.Model(TABLE.life_cycle(), 300), replicates=20, **call)
+    assert len(heights(draw(ibm.plot.size_variance, crowded))) == 1
+    certain = ibm.simulate(TABLE.life_cycle(), replicates=2, engine="matrix", **call)
+    assert "nothing was left to chance" in draw(ibm.plot.size_variance, certain).texts[0].get_text()
+    with pytest.raises(mr.ModelError, match="at least 2 replicates"):
+        draw(ibm.plot.size_variance, ibm.simulate(TABLE.life_cycle(), replicates=1, **call))
+
+
 def test_a_curve_follows_the_random_k_that_is_drawn():
     fast = mr.Logistic(200, mr.RandomK(1000, 200))
     sizes, limits = heights(draw(ibm.plot.growth_curve, fast, initial=900, steps=10))

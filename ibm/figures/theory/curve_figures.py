@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from matrix_ref.model import CyclicK, ModelError, RandomK
-from matrix_ref.model.checks import FloatArray, flag, number
+from matrix_ref.model.checks import FloatArray, flag, is_list, number, plural, whole
 from matrix_ref.theory import CensusSeries, Exponential, Logistic
 from matrix_ref.theory.dynamics import varying_capacity
 
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 Curve = Exponential | Logistic
 #: K has its own colour.
 _LINES = [line for line in LINES if line[0] != CAPACITY]
+_MOST_POINTS = 50_000
 
 
 def growth_curve(
@@ -29,6 +30,7 @@ def growth_curve(
     *,
     initial: float | list[float],
     steps: float,
+    pulses: int | list[int | None] | None = None,
     log: bool = False,
     seed: int | None = None,
     ax: "Axes | None" = None,
@@ -38,6 +40,8 @@ def growth_curve(
     Args:
         initial: The size at time 0, or a list of sizes to start from.
         steps: How far to go, in the unit of the rate.
+        pulses: Draw a staircase that rises this many times in a unit of time, where it meets the curve.
+            A list has a number for each curve, or None for a smooth one.
         log: Whether the size axis is logarithmic, where exponential growth is a straight line.
         seed: Repeats a random K. All the curves meet the same years.
     """
@@ -46,14 +50,23 @@ def growth_curve(
     if not starts:
         raise ModelError("initial is empty. Give a size to start from.")
     luck = int(np.random.default_rng().integers(2**32)) if seed is None else seed
-    paths = [[_sizes(curve, time, start, luck) for start in starts] for _, curve in named]
+    counts = _pulses(pulses, len(named))
+    times = [time if count is None else _pulse_times(time[-1], count) for count in counts]
+    paths = [
+        [_sizes(curve, at, start, luck) for start in starts]
+        for (_, curve), at in zip(named, times, strict=True)
+    ]
     limits = {curve.capacity: curve.capacity_at(time, seed=luck) for curve in _logistic(named)}
     ax = axes(ax)
-    for (name, _), own, (colour, dashes) in zip(named, paths, cycle(_LINES)):
-        ax.plot(time, np.transpose(own), color=colour, ls=dashes, lw=2, zorder=3)[0].set_label(name)
+    for (name, _), count, at, own, (colour, dashes) in zip(named, counts, times, paths, cycle(_LINES)):
+        sizes, look = np.transpose(own), {"color": colour, "ls": dashes, "lw": 2, "zorder": 3}
+        if count is not None:
+            at, sizes = np.append(at, time[-1]), np.vstack([sizes, sizes[-1]])
+            name, look["drawstyle"] = f"{name}, in {plural(count, 'pulse')}", "steps-post"
+        ax.plot(at, sizes, **look)[0].set_label(name)  # type: ignore[arg-type]
     for place, limit in enumerate(limits.values()):
         ax.plot(time, limit, color=CAPACITY, lw=1, label=None if place else "Carrying capacity K")
-    size_axis(ax, np.concatenate([np.ravel(paths), *limits.values()]), "population size", log=log)
+    size_axis(ax, np.concatenate([*map(np.ravel, paths), *limits.values()]), "population size", log=log)
     if log:  # a curve never reaches 0, and must stay straight below 1
         ax.set_yscale("log")
         ax.autoscale(axis="y")
@@ -177,7 +190,25 @@ def _logistic(named: list[tuple[str, Any]]) -> list[Logistic]:
 
 def _times(steps: Any) -> FloatArray:
     end = number(steps, "steps", above=True)
-    return np.linspace(0, end, int(np.clip(10 * end, 1000, 50_000)) + 1)
+    return np.linspace(0, end, int(np.clip(10 * end, 1000, _MOST_POINTS)) + 1)
+
+
+def _pulses(pulses: Any, curves: int) -> list[int | None]:
+    counts = list(pulses) if is_list(pulses) else [pulses] * curves
+    if len(counts) != curves:
+        raise ModelError(
+            f"pulses has {plural(len(counts), 'value')} for {plural(curves, 'curve')}. Give one for each, "
+            "or a single number for all."
+        )
+    return [None if count is None else whole(count, "pulses", low=1) for count in counts]
+
+
+def _pulse_times(end: float, count: int) -> FloatArray:
+    """Time 0, and that of every pulse up to the end."""
+    pulses = math.floor(end * count * (1 + 1e-12))
+    if pulses > _MOST_POINTS:
+        raise ModelError(f"{pulses:,} pulses are too many to tell apart. Lower steps, or leave out pulses.")
+    return np.arange(pulses + 1) / count
 
 
 def _sizes(curve: Curve, time: FloatArray, start: float, seed: int) -> FloatArray:
