@@ -33,26 +33,35 @@ def legend(
     style |= {"handlelength": _KEY - 0.6, "handletextpad": 0.6, "columnspacing": _BETWEEN}
     style |= {"labelspacing": 0.3, "borderaxespad": 0, "alignment": "left", "title": title}
     with quietly():
-        made = ax.legend(handles, labels, loc="upper left", bbox_to_anchor=(1.02, 1), **style)
-        letter = made.prop.get_size_in_points() * point
-        widths = np.array([text.get_window_extent().width for text in made.get_texts()]) + _KEY * letter
+        widths, letter = _widths(ax, labels)
         room = _room(ax)
         columns = _columns(widths, _BETWEEN * letter, room)
         above = len(widths) <= _MOST_ROWS * columns or widths.max() > 0.55 * room
         if above:
             made = ax.legend(handles, labels, loc="lower left", ncols=columns, **style)
             made.set_bbox_to_anchor((0, 1.02))
-        elif (columns := math.ceil(made.get_window_extent().height / ax.get_window_extent().height)) > 1:
-            made = ax.legend(
-                handles, labels, loc="upper left", bbox_to_anchor=(1.02, 1), ncols=columns, **style
-            )
+        else:
+            style |= {"loc": "upper left", "bbox_to_anchor": (1.02, 1)}
+            made = ax.legend(handles, labels, **style)
+            if (columns := math.ceil(made.get_window_extent().height / ax.get_window_extent().height)) > 1:
+                made = ax.legend(handles, labels, ncols=columns, **style)
         box = made.get_window_extent()
     if above:
-        # Titles that are set later must clear it too.
-        setattr(ax, "set_title", partial(type(ax).set_title, ax, pad=box.height / point + 12))  # noqa: B010
+        # Titles that are set later must clear it too. With y given, no draw measures the axes for them.
+        raised = partial(type(ax).set_title, ax, y=1, pad=box.height / point + 12)
+        setattr(ax, "set_title", raised)  # noqa: B010
         ax.set_title(ax.get_title("right"), loc="right")
     if fresh and ax.figure.get_layout_engine() is None and ax.get_subplotspec() is not None:
         _give_way(ax, *((0, box.height) if above else (box.width, 0)))
+
+
+def _widths(ax: "Axes", labels: Sequence[str]) -> tuple[Any, float]:
+    """In pixels, the width of each entry with its key, and the font's size."""
+    from matplotlib.text import Text
+
+    texts = [Text(text=label, fontsize="small", figure=ax.figure) for label in labels]
+    letter = texts[0].get_fontproperties().get_size_in_points() * ax.figure.dpi / 72
+    return np.array([text.get_window_extent().width for text in texts]) + _KEY * letter, letter
 
 
 def _room(ax: "Axes") -> float:

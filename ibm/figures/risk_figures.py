@@ -173,13 +173,12 @@ def size_variance(result: Viability | Run, *, ax: "Axes | None" = None, log: boo
     """
     result, log = _assessed(result), None if log is None else flag(log, "log")
     run = result.run
-    if run.replicates < 2:
-        raise ModelError("A variance needs at least 2 replicates, but this run has 1. Simulate more.")
     ax, title = axes(ax), "Variance between replicates"
     step_axis(ax, run)
     ax.set_ylabel(f"Variance of {plain(result.size_name)}")
-    if result._rare.certain:
-        return _explain(ax, title, Estimate(0, note="nothing was left to chance"))
+    if result._rare.certain or run.replicates == 1:
+        reason = "nothing was left to chance" if result._rare.certain else "it takes at least 2 replicates"
+        return _explain(ax, title, Estimate(0, note=reason))
     time = np.unique(np.linspace(0, run.steps, min(run.steps + 1, _MOST_CENSUSES)).round().astype(int))
     found = [FinalSizes(run, result.sizes[:, step], None, result._rare).variance for step in time]
     value, low, high = np.transpose([one.numbers for one in found])

@@ -64,8 +64,8 @@ def test_the_variance_of_size_is_drawn_beside_the_worked_values():
     assert len(heights(draw(ibm.plot.size_variance, crowded))) == 1
     certain = ibm.simulate(TABLE.life_cycle(), replicates=2, engine="matrix", **call)
     assert "nothing was left to chance" in draw(ibm.plot.size_variance, certain).texts[0].get_text()
-    with pytest.raises(mr.ModelError, match="at least 2 replicates"):
-        draw(ibm.plot.size_variance, ibm.simulate(TABLE.life_cycle(), replicates=1, **call))
+    alone = ibm.simulate(TABLE.life_cycle(), replicates=1, **call)
+    assert "at least 2 replicates" in draw(ibm.plot.size_variance, alone).texts[0].get_text()
 
 
 def test_a_curve_follows_the_random_k_that_is_drawn():
