@@ -13,18 +13,6 @@ from .terminal import say, say_if_compiling, show, show_table
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_POINTS = 30
-_ONLY_IN_FILES = (
-    "minimum_abundance",
-    "unmated",
-    "inbreeding",
-    "alleles",
-    "effective_size",
-    "local_extinction",
-    "recolonisation",
-)
-_HEADINGS = {"growth_rate": "λ per step", "final_size": "final size", "quasi_extinction": "quasi-extinction"}
-
 
 def sweep(
     scenario: Annotated[
@@ -93,14 +81,14 @@ def sweep(
             show(line, bold=True)
         draws = f", from {table['draw'].nunique():,} draws of the uncertain rates" if study.uncertain else ""
         show(f"{len(points):,} points{draws}; seed {table.attrs['seed']}")
-        answer = sweep_answer(variants, read_manifest(folder).get("years"))
+        answer = sweep_answer(variants, read_manifest(folder))
         print()
         show(answer.lead, bold=True)
         for line in answer.details:
             show(f"  {line}")
         for line in extinction_words(study.model):
             show(line)
-        _show_points(table)
+        _show_tables(table, variants)
         show_check(overall_verdict(table), overall_status(table))
         for row in [*failed.head(3).to_dict("records"), *errors.head(3).to_dict("records")]:
             show(f"  Point {row['point']}: {row['note']}")
@@ -115,46 +103,17 @@ def sweep(
         raise typer.Exit(2)
 
 
-def _show_points(whole: "pd.DataFrame") -> None:
-    from ibm.figures.sweep_figures import value_text, varying_columns
-    from ibm.report.sweep_findings import findings
-    from ibm.report.sweep_words import LAMBDA, POOLED, cell, doubt_range, footnotes, shown_outcomes
-    from ibm.studies.doubt.pooling import as_points
+def _show_tables(whole: "pd.DataFrame", points: "pd.DataFrame") -> None:
+    from ibm.report.sweep_tables import at_a_glance, findings
+    from ibm.report.sweep_words import shown_outcomes
 
-    table = as_points(whole)
-    names = varying_columns(table) or ["scenario"]
-    outcomes = [outcome for outcome in shown_outcomes(table) if outcome not in _ONLY_IN_FILES]
-    rows = [
-        [
-            "point",
-            *names,
-            *(_HEADINGS.get(outcome, outcome.replace("_", " ")) for outcome in outcomes),
-            "check",
-        ]
-    ]
-    for point, group in table[table["point"] < _MOST_POINTS].groupby("point"):
-        found = {row["outcome"]: row for row in group.to_dict("records")}
-        labels = found["extinction"]
-        values = [cell(found[outcome], outcome)[0] for outcome in outcomes]
-        rows.append([str(point), *(value_text(labels[name]) for name in names), *values, labels["verdict"]])
-        if table is not whole:
-            intervals = [cell(found[outcome], outcome)[1] for outcome in outcomes]
-            ranges = [doubt_range(found[outcome]) for outcome in outcomes]
-            for name, texts in (("95% interval", intervals), ("doubt", ranges)):
-                rows.append([*[""] * len(names), f"  {name}", *texts, ""])
-    print()
-    show_table(rows, left=1 + len(names))
-    if (rest := table["point"].nunique() - _MOST_POINTS) > 0:
-        show(f"… and {rest:,} more")
-    notes = footnotes(table[table["point"] < _MOST_POINTS], outcomes, paired=False)
-    notes += [LAMBDA] * ("growth_rate" in outcomes)
-    for line in [POOLED] * (table is not whole) + notes:
-        show(line)
-    for finding in findings(whole, table):
+    for table in (at_a_glance(points, shown_outcomes(points), terminal=True), *findings(whole, points)):
         print()
-        show(finding.title, bold=True)
-        show_table(finding.cells, left=finding.left)
-        show(finding.remark)
+        if table.title:
+            show(table.title, bold=True)
+        show_table(table.lines(), left=table.left)
+        if table.remark:
+            show(table.remark)
     print()
 
 

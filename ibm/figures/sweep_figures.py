@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ibm.parameters.wording import path_words, value_words
 from ibm.studies.doubt.pooling import as_points
 from ibm.studies.sweep_table import (
     DIFFERENCES,
@@ -16,6 +17,16 @@ from ibm.studies.sweep_table import (
     is_rough,
     parameters_of,
     result_column,
+    varying_columns,
+)
+from ibm.studies.wording import (
+    IN_PER_CENT,
+    NAMES,
+    capital,
+    number_text,
+    outcome_title,
+    point_name,
+    ratio_text,
 )
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import choice, flag
@@ -27,29 +38,13 @@ from .style import MUTED, PALETTE, SIMULATED, THEORY, axes, plain
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
 
 __all__ = ["sweep_heat_map", "sweep_lines", "sweep_scenarios"]
 
-LABELS = {
-    "growth_rate": "Growth rate λ (per step)",
-    "final_size": "Mean final size (individuals)",
-    "minimum_abundance": "Mean smallest size (individuals)",
-    "extinction": "Probability of extinction",
-    "quasi_extinction": "Probability of quasi-extinction",
-    "decline": "Probability of a decline",
-    "yield": "Mean yield (individuals per step)",
-    "unmated": "Share of breeding females without a mate",
-    "gene_diversity": "Final gene diversity, among survivors",
-    "inbreeding": "Final mean inbreeding F, among survivors",
-    "alleles": "Founder alleles left, among survivors",
-    "effective_size": "Effective size Ne",
-    "occupancy": "Share of patches occupied at the end",
-    "local_extinction": "Chance that a patch is lost in a step",
-    "recolonisation": "Chance that an empty patch is settled in a step",
-}
 _MOST_LINES = len(PALETTE) - 1
 _MOST_TICKS = 12
-_LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is too pale for a line
+LINE_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]  # yellow is too pale for a line
 
 
 def sweep_lines(
@@ -109,8 +104,9 @@ def sweep_lines(
     if difference or ratio:
         ax.axhline(int(ratio), color=MUTED, linewidth=0.8)
     if 1 < len(ax.get_legend_handles_labels()[0]) <= 2 * _MOST_LINES:
-        legend(ax, title=None if by in (None, "scenario") else label_text(by))
-    ax.set(xlabel=label_text(x, 60), ylabel=_label(outcome, difference, ratio))
+        legend(ax, title=None if by in (None, "scenario") else _axis_name(by, 28))
+    ax.set_xlabel(_axis_name(x, 60))
+    outcome_axis(ax.yaxis, outcome, difference=difference, ratio=ratio)
     _footnote(ax, rows)
     return ax
 
@@ -162,14 +158,18 @@ def sweep_heat_map(
             for (row, column), value in np.ndenumerate(cells):
                 if np.isfinite(value):
                     ink = "black" if np.dot(image.to_rgba(value)[:3], (0.3, 0.59, 0.11)) > 0.5 else "white"
-                    text = f"{value:,.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+                    text = (
+                        ratio_text(value, outcome)
+                        if ratio
+                        else number_text(value, outcome, signed=difference)
+                    )
                     ax.text(column, row, text, ha="center", va="center", color=ink, fontsize="small")
     if rows["rough"].any() and len(across) * len(up) > 2 * len(rows):
         _ring_rough(ax, *dots, rows)
     elif rows["rough"].any():
         _ring_rough(ax, rows[x].map(across.index) + 0.35, rows[y].map(up.index) - 0.3, rows)
-    ax.figure.colorbar(image, ax=ax, label=_label(outcome, difference, ratio))
-    ax.set(xlabel=label_text(x, 60), ylabel=label_text(y, 45))
+    outcome_axis(ax.figure.colorbar(image, ax=ax).ax.yaxis, outcome, difference=difference, ratio=ratio)
+    ax.set(xlabel=_axis_name(x, 60), ylabel=_axis_name(y, 45))
     _footnote(ax, rows.drop(columns="doubt_low", errors="ignore"))
     return ax
 
@@ -200,23 +200,12 @@ def sweep_scenarios(
         ax.axvline(int(ratio), color=MUTED, linewidth=0.8)
     names = [point_name(row, varying or ["scenario"]) for row in rows.to_dict("records")]
     ax.set_yticks(places, [label_text(name) for name in names])
-    ax.set(xlabel=_label(outcome, difference, ratio).replace("\n", " "), ylim=(len(rows) - 0.5, -0.5))
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    if outcome != "growth_rate" and not (difference or ratio):  # so that a small gap looks small
+        ax.set_xlim(left=-0.02 * ax.get_xlim()[1])
+    outcome_axis(ax.xaxis, outcome, difference=difference, ratio=ratio)
     _footnote(ax, rows)
     return ax
-
-
-def point_name(row: Mapping[Any, Any], names: list[str]) -> str:
-    return ", ".join(
-        str(row[name]) if name == "scenario" else f"{name} = {value_text(row[name])}" for name in names
-    )
-
-
-def value_text(value: Any) -> str:
-    return f"{value:,.6g}" if isinstance(value, float) else str(value)
-
-
-def varying_columns(rows: "pd.DataFrame") -> list[str]:
-    return [name for name in (*parameters_of(rows), "scenario") if rows[name].nunique() > 1]
 
 
 def rows_where(table: "pd.DataFrame", outcome: str, where: Mapping[str, Any] | None) -> "pd.DataFrame":
@@ -244,7 +233,11 @@ def _rows(
             raise ModelError("This table was saved without ratios. Run the sweep again to get them.")
         estimate, low, high = (rows[name] for name in columns)
         rows = rows.assign(estimate=estimate, low=low, high=high, expected=np.nan)
-        rows = rows.drop(columns="doubt_low", errors="ignore")
+        least, _, most = (result_column(table, name) for name in RATIOS[3:])
+        if ratio and "doubt_low" in rows and np.isfinite(rows[most]).all():
+            rows = rows.assign(doubt_low=rows[least], doubt_high=rows[most])
+        else:
+            rows = rows.drop(columns="doubt_low", errors="ignore")
     notes = rows["note"].fillna("") if "note" in rows else [""] * len(rows)
     rows = rows.assign(rough=[is_rough(note, difference=bool(paired)) for note in notes])
     if drawn_parameters(table):  # single draws are dots in a cloud
@@ -314,15 +307,25 @@ def _positions(ax: "Axes", column: "pd.Series", *, vertical: bool = False) -> An
 def _colours(count: int) -> Any:
     from matplotlib import colormaps
 
-    return cycle(_LINE_COLOURS) if count <= _MOST_LINES else colormaps["viridis"](np.linspace(0, 0.9, count))
+    return cycle(LINE_COLOURS) if count <= _MOST_LINES else colormaps["viridis"](np.linspace(0, 0.9, count))
 
 
 def label_text(value: Any, width: int = 28) -> str:
-    lines = fill(value_text(value), width, max_lines=3, placeholder="…")
+    lines = fill(value_words(value), width, max_lines=3, placeholder="…")
     return "\n".join(map(plain, lines.split("\n")))
 
 
-def _label(outcome: str, difference: bool, ratio: bool) -> str:
+def _axis_name(column: str, width: int) -> str:
+    return label_text(column if (words := path_words(column)) == column else capital(words), width)
+
+
+def outcome_axis(axis: "Axis", outcome: str, *, difference: bool = False, ratio: bool = False) -> None:
+    label, shares = outcome_title(outcome), outcome in IN_PER_CENT and not ratio
     if ratio:
-        return LABELS[outcome].partition(" (")[0] + "\nover the baseline's"
-    return LABELS[outcome] + "\nless the baseline's" * difference
+        label = f"{capital(NAMES[outcome])},\nas a ratio to the baseline's"
+    elif difference:
+        label += ",\nless the baseline's" + " (percentage points)" * shares
+    axis.set_label_text(label)
+    if shares:
+        unit = "" if difference else "%"
+        axis.set_major_formatter(lambda share, _: f"{round(100 * share, 6) + 0:g}{unit}".replace("-", "−"))

@@ -16,6 +16,9 @@ from matrix_ref.theory.unstructured.census import is_count_model, log_growth
 from ..run import Run
 from .expectation import has
 
+#: How a note begins that says what a growth rate takes in.
+REALISED = "as realised with"
+
 
 def run_caveats(run: Run) -> list[str]:
     """What every risk in a run leaves out or counts twice, in sentences."""
@@ -90,7 +93,7 @@ def realised_growth_caveat(run: Run, censuses: FloatArray, extinct: float) -> st
     """For the λ of all replicates together, from their total reproductive value at each census."""
     notes = []
     if parts := _feedbacks(run) + _counted_changes(run):
-        notes.append(f"as realised with {_listed(parts)}, so not the life cycle's own λ")
+        notes.append(f"{REALISED} {_listed(parts)}, so not the life cycle's own λ")
     notes += _passing_events(run)
     start, end = censuses[:, 0], censuses[:, -1]
     if end.sum() > start.sum() and np.mean(end < start) > 0.5 + 1 / np.sqrt(len(end)):

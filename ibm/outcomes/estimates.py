@@ -80,6 +80,12 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if not 0.9995 <= share < 1 else "over 99.9%"
 
 
+def points(change: float) -> str:
+    """A change in a share, in percentage points."""
+    text = f"{100 * change:+.1f}" if abs(change) >= 0.01 else f"{round(100 * change, 4):+.2g}"
+    return text.replace("-", "−") if abs(change) >= 5e-7 else "0"
+
+
 def percent_range(estimate: Estimate) -> str:
     if math.isnan(estimate.low) or estimate.low == estimate.high:
         return ""

@@ -1,5 +1,6 @@
 """Who counts towards a size: some stages, one sex, some patches."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -108,10 +109,16 @@ def sizes_of(run: Run, weights: FloatArray, members: Members) -> FloatArray:
 
 def size_name(run: Run, weights: FloatArray) -> str:
     """What is counted, in words."""
-    chosen = [stage for stage, weight in zip(run.stages, weights, strict=True) if weight]
     if not np.isin(weights, (0, 1)).all():
         return "weighted size"
-    if len(chosen) == len(weights):
+    if weights.all():
         return "population size"
-    named = ", ".join(chosen)
-    return f"count of {named if len(named) <= 30 or len(chosen) == 1 else f'{len(chosen)} stages'}"
+    return f"number in {stage_words(run.stages, weights)}"
+
+
+def stage_words(stages: Sequence[str], chosen: FloatArray | BoolArray) -> str:
+    names = [stage for stage, one in zip(stages, chosen, strict=True) if one]
+    if len(names) == 1:
+        return f"the {names[0]} stage"
+    named = f"{', '.join(names[:-1])} and {names[-1]}"
+    return f"the {named} stages" if len(named) <= 36 else f"{len(names)} stages"

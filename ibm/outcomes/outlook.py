@@ -14,7 +14,7 @@ from matrix_ref.theory.dynamics.persistence import long_run_trend, mean_extincti
 
 from ..run import Run
 from .caveats import later_events
-from .estimates import ROUGH, Estimate, Unseen, mean_of, unseen_share
+from .estimates import ROUGH, Estimate, Unseen, mean_of, percent, unseen_share
 from .expectation import described, is_plain
 from .rare_events import is_certain
 from .shape import Shape
@@ -112,5 +112,5 @@ class Outlook:
                 log_ultimate_extinction(model.life_cycle)[present] @ self.run.initial[present]
             )
             if never > 0:
-                return f"{'over 99.9' if never > 0.999 else f'{100 * never:.3g}'}% never die out"
+                return f"{percent(min(never, 1 - 1e-9))} never die out"
         return "the population does not decline on average, so some last without limit"

@@ -11,7 +11,7 @@ from matrix_ref.model.checks import BoolArray, FloatArray
 
 from ..dates import census_name, dated
 from .caveats import engine_caveat
-from .estimates import Estimate, quantile_ranks, share_interval, share_of
+from .estimates import Estimate, percent, quantile_ranks, share_interval, share_of
 from .expectation import has
 from .outlook import Outlook, mean_wait
 
@@ -58,7 +58,7 @@ class Risk:
     def _caveat(self) -> str:
         """Why this is not simply the share of populations that decline and stay low."""
         state, at_end = self._state, self._below[:, -1]
-        share = f"{100 * at_end.mean():.3g}% are {state} at the end"
+        share = f"{percent(at_end.mean())} are {state} at the end"
         if already := self.start_caveat():
             return f"{already}; {share}"
         run = self._outlook.run

@@ -6,6 +6,8 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
+import numpy as np
+
 import matrix_ref.model as mr
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import choice, is_list
@@ -97,6 +99,20 @@ def arguments(kind: Callable[..., Any]) -> dict[str, Any]:
     """A constructor's arguments and their defaults, with `...` where there is none."""
     parameters = {name: one for name, one in inspect.signature(kind).parameters.items() if name[0] != "_"}
     return {name: ... if one.default is one.empty else one.default for name, one in parameters.items()}
+
+
+def given_arguments(part: Any) -> dict[str, Any]:
+    """A part's arguments, without those that are at their defaults."""
+    kind: type = type(part)
+    given = {}
+    for key, default in arguments(kind).items():
+        value = getattr(part, key, default)
+        if isinstance(value, np.ndarray):
+            if key != "C" or value.any():
+                given[key] = value
+        elif value != default:
+            given[key] = value
+    return given
 
 
 def check_keys(table: Iterable[str], known: Iterable[str], where: str) -> None:

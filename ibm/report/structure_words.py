@@ -85,13 +85,12 @@ def link_words(model: Metapopulation, stages: Naming) -> Iterator[str]:
 
 def by_patches(texts: dict[str, list[str]], count: int, listed: Callable[[list[str]], str]) -> str:
     """From each text with the patches that it is true of: what all share, and then how they differ."""
-    sentences = {text: re.split(r"(?<=\.) (?=[A-Z])", text) for text in texts}
-    first, *others = sentences.values()
+    first, *others = map(sentences, texts)
     everywhere = sum(map(len, texts.values())) == count
     shared = [one for one in first if everywhere and all(one in own for own in others)]
     parts = []
     for text, names in texts.items():
-        if own := " ".join(one for one in sentences[text] if one not in shared):
+        if own := " ".join(one for one in sentences(text) if one not in shared):
             parts.append((f"In {listed(names)}: {own}", len(names)))
     rest = sum(patches for _, patches in parts[_MOST_KINDS:])
     more = [f"{rest:,} more patches differ too; the scenario at the end has them all."] * bool(rest)
@@ -103,6 +102,10 @@ def by_patches(texts: dict[str, list[str]], count: int, listed: Callable[[list[s
             *shared,
         ]
     )
+
+
+def sentences(text: str) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z])", text) if text else []
 
 
 def _between(values: np.ndarray, write: Callable[[float], str] = percent) -> str:

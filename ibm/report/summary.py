@@ -63,9 +63,7 @@ class Row:
         if math.isinf(value):
             return "∞"
         if self.kind == "share":
-            if 0 < value < 1e-6:
-                return "< 0.0001%"
-            return f"{100 * value:#.3g}%" if 0 < value < 0.9995 else percent(value)
+            return percent(value)
         if self.kind == "count":
             return figure(value)
         if self.kind == "change":

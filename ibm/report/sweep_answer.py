@@ -4,27 +4,23 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ibm.figures.sweep_figures import point_name, varying_columns
 from ibm.outcomes.estimates import percent
-from ibm.studies.sweep_table import RATIOS, is_rough, result_column
+from ibm.parameters.wording import path_words, setting_words, value_words
+from ibm.studies.sweep_table import DIFFERENCES, RATIOS, is_rough, result_column, varying_columns
+from ibm.studies.wording import NAMES, capital, number_text, point_phrase
 from matrix_ref.model.checks import figure, plural
 
+from .sweep_words import Row, doubt_range
 from .words import listed
 
 if TYPE_CHECKING:
     import pandas as pd
 
-Row = Mapping[Any, Any]
-_MOST_SCENARIOS = 8
-#: A risk leads if it differs by this much between points.
+_MOST_SCENARIOS, _MOST_IN_A_SENTENCE = 8, 3
+#: A risk leads if it clearly differs between points, and by this much.
 _TELLING = 0.01
 #: The risk that is usually taken as the most that a viable population has.
 _SMALL = 0.05
-_SUBJECTS = {
-    "extinction": "risk of extinction",
-    "quasi_extinction": "risk of quasi-extinction",
-    "final_size": "mean final size",
-}
 
 
 class Answer(NamedTuple):
@@ -36,7 +32,7 @@ class Answer(NamedTuple):
 
 
 def sweep_title(points: "pd.DataFrame", name: str = "") -> str:
-    swept = [name for name in varying_columns(points) if name != "scenario"]
+    swept = [path_words(name) for name in varying_columns(points) if name != "scenario"]
     scenarios = points["scenario"].unique().tolist()
     parts = [f"the effect of {listed(swept)}"] * bool(swept)
     if len(scenarios) == 2:
@@ -45,47 +41,65 @@ def sweep_title(points: "pd.DataFrame", name: str = "") -> str:
         parts.insert(0, f"{len(scenarios):,} scenarios compared")
     doubt = " under uncertain rates" * ("doubt_low" in points)
     question = (", and ".join(parts) or "the outlook") + doubt
-    return f"{name}: {question}" if name else question[0].upper() + question[1:]
+    return f"{name}: {question}" if name else capital(question)
 
 
-def sweep_answer(points: "pd.DataFrame", years: float | None) -> Answer:
-    """From the pooled points, and the length of their runs if they share one."""
+def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
+    """From the pooled points. The manifest has their length and their threshold, if they share one."""
+    years, threshold, counted = map(manifest.get, ("years", "threshold", "counted"))
     known, names = points.dropna(subset="estimate"), varying_columns(points)
-    own = {name: known[known["outcome"] == name] for name in _SUBJECTS}
+    own = {name: known[known["outcome"] == name] for name in NAMES}
     risks = [name for name in ("extinction", "quasi_extinction") if len(own[name])]
     if not risks:
         return Answer("extinction", "No point could be run.", [])
-    outcome = next((name for name in risks if _tells(own[name])), "final_size")
+    # A threshold is the user's own line between success and failure, so it comes first if it tells.
+    leading = [name for name in risks[::-1] if _tells(own[name])]
+    leading += [name for name in risks if own[name]["estimate"].max() >= _SMALL]
+    outcome = next(iter(leading), "final_size")
+    subjects = {name: f"The {words}" for name, words in NAMES.items()}
+    subjects["quasi_extinction"] += "" if threshold is None else f" (falling below {figure(threshold)})"
+    span = (
+        ""
+        if years is None
+        else f" {'after' if outcome == 'final_size' else 'within'} {plural(years, 'year')}"
+    )
+    subject = (subjects[outcome].replace("final ", "") if span else subjects[outcome]) + span
     rows = own[outcome].to_dict("records")
-    subject = f"The {_SUBJECTS[outcome]}"
-    if years is not None:
-        subject += f" {'after' if outcome == 'final_size' else 'within'} {plural(years, 'year')}"
-    if outcome == "final_size":
-        others = [_overall(f"The {_SUBJECTS[name]}", own[name].to_dict("records"), names) for name in risks]
-    else:
-        others = _typical(own["final_size"], names)
+    lead = _overall(subject, rows, names)
     if names == ["scenario"] and len(rows) <= _MOST_SCENARIOS and rows[0]["point"] == rows[0]["baseline"]:
-        details = [_beside_baseline(row, rows[0], points) for row in rows]
+        details = [*(_beside_baseline(row, rows[0], points) for row in rows), *_near_tie(rows)]
+        lead = _impacts(subject, rows, points) or lead
     else:
-        details = [*_safe_limits(own[outcome], names), *_tallies(own[outcome], names)]
-        details += [f"The {_doubt(rows[0])}."] if len(rows) == 1 and _doubt(rows[0]) else []
+        details = [
+            *_drivers(own[outcome], names),
+            *_safe_limits(own[outcome], known, names),
+            *_tallies(own[outcome], names),
+        ]
+        details += [f"{capital(_doubt(rows[0]))}."] if len(rows) == 1 and _doubt(rows[0]) else []
+    others = [name for name in risks if name != outcome] + ["decline"] * (outcome == "final_size")
+    details += [
+        _overall(subjects[name], own[name].to_dict("records"), names) for name in others if len(own[name])
+    ]
+    if outcome != "final_size" or own[outcome]["note"].map(is_rough).any():
+        details += _typical(own["final_size"], names)
+    details += [f"Sizes and declines count only {counted}."] * bool(counted)
     if missing := points["point"].nunique() - len(rows):
-        others.append(f"This leaves out {plural(missing, 'point')} that could not be run.")
-    return Answer(outcome, _overall(subject, rows, names), details + others)
+        details.append(f"This leaves out {plural(missing, 'point')} that could not be run.")
+    return Answer(outcome, lead, details)
+
+
+def _differ(rows: list[Row]) -> bool:
+    """Whether some two clearly do."""
+    apart = max(row["low"] for row in rows) > min(row["high"] for row in rows)
+    return apart or any(row["difference_low"] > 0 or row["difference_high"] < 0 for row in rows)
 
 
 def _tells(rows: "pd.DataFrame") -> bool:
-    values = rows["estimate"]
-    return bool((values.max() - values.min() if len(rows) > 1 else values.max()) >= _TELLING)
+    return _differ(rows.to_dict("records")) and rows["estimate"].max() - rows["estimate"].min() >= _TELLING
 
 
 def _text(row: Row, column: str = "estimate") -> str:
-    return figure(row[column], 3) if row["outcome"] == "final_size" else percent(row[column])
-
-
-def _where(row: Row, names: list[str]) -> str:
-    swept = point_name(row, [name for name in names if name != "scenario"])
-    return " ".join([f"under “{row['scenario']}”"] * ("scenario" in names) + [f"with {swept}"] * bool(swept))
+    return number_text(row[column], row["outcome"])
 
 
 def _overall(subject: str, rows: list[Row], names: list[str], column: str = "estimate") -> str:
@@ -93,85 +107,184 @@ def _overall(subject: str, rows: list[Row], names: list[str], column: str = "est
     low, high = _text(least, column), _text(most, column)
     rough = any(is_rough(row["note"]) for row in (least, most)) and column == "estimate"
     ending = ", though that is rough, as it rests on a few rare replicates." if rough else "."
+    everywhere = " in every case" * bool(rows[1:])
     if (
         least["outcome"] != "final_size"
         and not most[column]
         and (top := max(row["high"] for row in rows)) > 0
     ):
-        return f"{subject} is below {percent(top)}{' in every case' * bool(rows[1:])}: no simulation met it."
+        return f"{subject} is below {percent(top)}{everywhere}: no simulation met it."
     if low == high:
-        return f"{subject} is {low}{' in every case' * bool(rows[1:])}{ending}"
-    places = []
-    for end in (least, most):
-        ties = sum(row[column] == end[column] for row in rows)
-        places.append(f"in {ties:,} cases" if ties > 1 else _where(end, names))
+        return f"{subject} is {low}{everywhere}{ending}"
+    if not (_differ(rows) or math.isnan(most["low"])):
+        return f"{subject} is {low} to {high}, with no clear difference between the cases{ending}"
+    places = [
+        _where([row for row in rows if row[column] == end[column]], rows, names) for end in (least, most)
+    ]
     return f"{subject} ranges from {low} {places[0]} to {high} {places[1]}{ending}"
 
 
+def _where(ties: list[Row], rows: list[Row], names: list[str]) -> str:
+    """Which of the rows these are."""
+    if not ties[1:]:
+        return point_phrase(ties[0], names)
+    if names == ["scenario"] and len(ties) <= _MOST_IN_A_SENTENCE:
+        return "under " + listed([f"“{row['scenario']}”" for row in ties])
+    for name in (name for name in names if not isinstance(rows[0][name], str | bool)):
+        values = sorted({row[name] for row in rows})
+        others = {row[name] for row in rows if not any(row is one for one in ties)}
+        for ordered, way in ((values, "less"), (values[::-1], "more")):
+            # Those at this end of the parameter at which every point is among them.
+            if side := ordered[: min(map(ordered.index, others))]:
+                return f"with {setting_words(name, side[-1])}" + f" or {way}" * bool(side[1:])
+    return f"in {len(ties):,} of the {len(rows):,} cases"
+
+
 def _typical(sizes: "pd.DataFrame", names: list[str]) -> list[str]:
-    column = "replicate_median" if "replicate_median" in sizes else "estimate"
-    rows = sizes.dropna(subset=column).to_dict("records")
-    subject = f"The {'mean' if column == 'estimate' else 'typical (median)'} final size"
-    return [_overall(subject, rows, names, column)] if rows else []
+    subjects = {
+        "replicate_median": "The typical (median) final size",
+        "doubt_median": "In the typical (median) draw, the mean final size",
+        "estimate": "The mean final size",
+    }
+    for column, subject in subjects.items():
+        if column in sizes and (rows := sizes.dropna(subset=column).to_dict("records")):
+            return [_overall(subject, rows, names, column)]
+    return []
 
 
 def _doubt(row: Row) -> str:
-    if math.isnan(row.get("doubt_low", math.nan)):
+    return doubt_range(row) and f"doubt about the rates allows {doubt_range(row)}"
+
+
+def _relative(row: Row, points: "pd.DataFrame") -> list[float]:
+    """The change in size from the baseline's, its interval, and the quantiles of the draws' own."""
+    return [row[result_column(points, column)] - 1 for column in RATIOS]
+
+
+def _change(change: float) -> str:
+    return f"{figure(100 * abs(change), 3)}% {'lower' if change <= 0 else 'higher'}"
+
+
+def _between(low: float, high: float) -> str:
+    if low > 0 or high < 0:
+        return f"{figure(100 * min(abs(low), abs(high)), 3)}% to {_change(max(low, high, key=abs))}"
+    return f"{_change(low)} to {_change(high)}"
+
+
+def _impacts(subject: str, rows: list[Row], points: "pd.DataFrame") -> str:
+    """A few scenarios' clear effects on size, which say more than the sizes themselves."""
+    changes = [_relative(row, points)[:3] for row in rows[1:]]
+    if rows[0]["outcome"] != "final_size" or not 0 < len(changes) <= _MOST_IN_A_SENTENCE:
         return ""
-    return f"doubt about the rates allows {_text(row, 'doubt_low')} to {_text(row, 'doubt_high')}"
+    if any(is_rough(row["note"], difference=True) for row in rows) or not all(
+        low > 0 or high < 0 for _, low, high in changes
+    ):
+        return ""
+    each = [
+        f"{_change(one[0])} under “{row['scenario']}”" for one, row in zip(changes, rows[1:], strict=True)
+    ]
+    return f"{subject} is {listed(each)} than under “{rows[0]['scenario']}”."
 
 
 def _beside_baseline(row: Row, baseline: Row, points: "pd.DataFrame") -> str:
-    sentence, impact = f"{row['scenario']}: {_text(row)}", ""
-    change, low, high = (row[name] for name in ("difference", "difference_low", "difference_high"))
-    if row is not baseline and not math.isnan(change):
-        unit, name = " percentage points", f"“{baseline['scenario']}”"
-        ratios = [row[result_column(points, column)] - 1 for column in RATIOS[:3]]
-        scale = 100
-        if row["outcome"] == "final_size" and all(map(math.isfinite, ratios)):
-            (change, low, high), unit = ratios, "%"
-            least, _, most = (row[result_column(points, column)] for column in RATIOS[3:])
-            if "doubt_low" in row and math.isfinite(most) and figure(least, 3) != figure(most, 3):
-                impact = (
-                    f" In 95% of the draws its size is {figure(least, 3)} to "
-                    f"{figure(most, 3)} times that under {name}."
-                )
-        elif row["outcome"] == "final_size":
-            scale, unit = 1, ""
-        if low > 0 or high < 0:
-            amount, *ends = (figure(abs(one) * scale, 3) for one in (change, *sorted([low, high], key=abs)))
-            interval = f" (95% interval {ends[0]} to {ends[1]}{'%' * (unit == '%')})" * (low != high)
-            sentence += f", which is {amount}{unit} {'above' if change > 0 else 'below'} {name}{interval}"
-        else:
-            sentence += f", with no clear difference from {name}"
-        sentence += " (rough)" * is_rough(row["note"], difference=True)
-    return "; ".join(filter(None, [sentence, _doubt(row)])) + "." + impact
+    sentence, name, doubt = f"{row['scenario']}: {_text(row)}", f"“{baseline['scenario']}”", _doubt(row)
+    change, low, high = (row[column] for column in DIFFERENCES)
+    if row is baseline or math.isnan(change):
+        interval = f" (95% interval {_text(row, 'low')} to {_text(row, 'high')})" * (row["low"] < row["high"])
+        return f"{sentence}; {doubt}." if doubt else f"{sentence}{interval}."
+    is_size, relative = row["outcome"] == "final_size", _relative(row, points)
+    if is_size and all(map(math.isfinite, relative[:3])):
+        (change, low, high), (least, _, most) = relative[:3], relative[3:]
+        amount, interval = f"{_change(change)} than under", f" (95% interval {_between(low, high)})"
+        if "doubt_low" in row and math.isfinite(most) and _change(least) != _change(most):
+            # Beside that doubt, the interval of the mean would pass for a precision that is not there.
+            doubt, interval = f"doubt about the rates allows {_between(least, most)}", ""
+    else:
+        size, *ends = (
+            number_text(abs(one), row["outcome"], signed=True).lstrip("+")
+            for one in (change, *sorted([low, high], key=abs))
+        )
+        amount = f"{size}{' percentage points' * (not is_size)} {'above' if change > 0 else 'below'}"
+        interval = f" (95% interval {ends[0]} to {ends[1]})"
+        doubt = doubt and f"{doubt} for the {'size' if is_size else 'risk'} itself"
+    if low > 0 or high < 0:
+        sentence += f", which is {amount} {name}{interval * (low != high)}"
+    else:
+        sentence += f", with no clear difference from {name}"
+    sentence += " (rough)" * is_rough(row["note"], difference=True)
+    return f"{sentence}; {doubt}." if doubt else f"{sentence}."
 
 
-def _safe_limits(rows: "pd.DataFrame", names: list[str]) -> Iterator[str]:
-    """Where a risk is small: for a grid, which values of the first parameter keep it so."""
+def _near_tie(rows: list[Row]) -> Iterator[str]:
+    """Scenarios are paired only with the baseline, so two others are ranked only if well apart."""
+    if rows[0]["outcome"] != "final_size" and len(rows) > 2:
+        best, second = sorted(rows, key=lambda row: row["estimate"])[:2]
+        if rows[0] is not best and rows[0] is not second and best["high"] >= second["low"]:
+            pair = f"“{best['scenario']}” and “{second['scenario']}”"
+            yield f"The intervals of {pair} overlap, so this does not show which is the safer."
+
+
+def _safe_limits(rows: "pd.DataFrame", points: "pd.DataFrame", names: list[str]) -> Iterator[str]:
+    """Where a risk is small: for a grid, which values of its finest parameter keep it so."""
     safe = rows["estimate"] < _SMALL
     if rows["outcome"].iloc[0] == "final_size" or safe.all() or not safe.any():
         return
-    unsure = int((safe & (rows["high"] >= _SMALL)).sum())
-    doubt = f", though at {unsure:,} of them its 95% interval reaches above that" * bool(unsure)
-    yield f"It is estimated below {_SMALL:.0%} at {int(safe.sum()):,} of {len(rows):,} points{doubt}."
-    swept, rest = names[0], names[1:]
+    swept = max(names, key=lambda name: rows[name].nunique() * (rows[name].dtype.kind in "iuf"))
+    rest = [name for name in names if name != swept]
     groups = [own for _, own in rows.groupby(rest, sort=False)] if rest else [rows]
-    if rows[swept].dtype.kind not in "iuf" or len(groups) > _MOST_SCENARIOS or min(map(len, groups)) < 3:
+    if rows[swept].dtype.kind not in "iuf" or len(groups) > _MOST_SCENARIOS or min(map(len, groups)) < 2:
+        unsure = int((safe & (rows["high"] >= _SMALL)).sum())
+        doubt = f", though at {unsure:,} of them its 95% interval reaches above that" * bool(unsure)
+        yield f"It is estimated below {_SMALL:.0%} at {int(safe.sum()):,} of {len(rows):,} points{doubt}."
         return
     for own in groups:
-        low, high = own.loc[safe, swept], own.loc[~safe, swept]
-        where = f"{_where(own.iloc[0], rest)}, it" if rest else "it"
-        if low.empty or high.empty:
-            values = f"for {'no' if low.empty else 'every'} value of {swept} tried"
-        elif low.max() < high.min():
-            values = f"up to {swept} = {figure(low.max())}, but not at {figure(high.min())}"
-        elif low.min() > high.max():
-            values = f"from {swept} = {figure(low.min())}, but not at {figure(high.max())}"
-        else:
-            values = f"for {swept} = {listed([figure(value) for value in sorted(low)])}"
-        yield f"{where[0].upper()}{where[1:]} is below {_SMALL:.0%} {values}."
+        opening = capital(f"{point_phrase(own.iloc[0].to_dict(), rest)}, it" if rest else "it")
+        limit = _limit(own.sort_values(swept).to_dict("records"), swept, points, len(groups))
+        yield f"{opening} is below {_SMALL:.0%} {limit}"
+
+
+def _limit(rows: list[Row], swept: str, points: "pd.DataFrame", limits: int) -> str:
+    safe = [row["estimate"] < _SMALL for row in rows]
+    if all(safe) or not any(safe):
+        return f"at {'every' if safe[0] else 'no'} {path_words(swept)} tried."
+    if safe not in (sorted(safe), sorted(safe, reverse=True)):
+        values = [value_words(row[swept]) for row, one in zip(rows, safe, strict=True) if one]
+        return f"with {path_words(swept)} = {listed(values)}."
+    way, rows = ("up to", rows) if safe[0] else ("from", rows[::-1])
+    last, beyond = rows[sum(safe) - 1], rows[sum(safe)]
+    there = {row["outcome"]: row for row in points[points["point"] == last["point"]].to_dict("records")}
+    facts = [f"it is {_text(last)}"]
+    if last.get("doubt_high", 0) >= _SMALL:
+        facts[0] += f" (but {_doubt(last)})"
+    elif last["high"] >= _SMALL:
+        facts[0] += f" (but its 95% interval reaches {_text(last, 'high')})"
+    if limits <= _MOST_IN_A_SENTENCE:
+        if not math.isnan(there["final_size"].get("replicate_median", math.nan)):
+            facts.append(f"the typical final size {_text(there['final_size'], 'replicate_median')}")
+        facts += [f"the {NAMES['decline']} {_text(there['decline'])}"] if "decline" in there else []
+    return (
+        f"{way} {setting_words(swept, last[swept])}, but is {_text(beyond)} at {value_words(beyond[swept])}. "
+        f"At {value_words(last[swept])} {listed(facts)}."
+    )
+
+
+def _drivers(rows: "pd.DataFrame", names: list[str]) -> Iterator[str]:
+    """In a hypercube, where no two points share a value: the parameters that an outcome clearly follows."""
+    rows = rows[rows["scenario"] == rows["scenario"].iloc[0]]
+    free = [name for name in names if rows[name].dtype.kind in "iuf" and rows[name].nunique() > len(rows) / 2]
+    if len(free) < 2 or rows["estimate"].nunique() < 2:
+        return
+    links = rows[free].rank().corrwith(rows["estimate"].rank()).sort_values(key=abs, ascending=False)
+    # Without a link, a rank correlation has the standard error 1/√(n − 1).
+    clear = [
+        f"{'rises' if link > 0 else 'falls'} with the {path_words(str(name))} ({link:+.2f})".replace(
+            "(-", "(−"
+        )
+        for name, link in links.items()
+        if abs(link) * math.sqrt(len(rows) - 1) > 2.5
+    ]
+    if clear:
+        yield f"It {listed(clear)}. In brackets are rank correlations, the strongest first."
 
 
 def _tallies(rows: "pd.DataFrame", names: list[str]) -> Iterator[str]:
@@ -180,8 +293,9 @@ def _tallies(rows: "pd.DataFrame", names: list[str]) -> Iterator[str]:
         return
     paired = rows[rows["point"] != rows["baseline"]]
     for name, own in list(paired.groupby("scenario", sort=False))[:_MOST_SCENARIOS]:
-        lower, higher = int((own["difference_high"] < 0).sum()), int((own["difference_low"] > 0).sum())
+        counts = {"higher": (own["difference_low"] > 0).sum(), "lower": (own["difference_high"] < 0).sum()}
+        clear = " and ".join(f"clearly {way} at {count:,}" for way, count in counts.items() if count)
         yield (
-            f"{name}: clearly lower than the first scenario at {lower:,} of {plural(len(own), 'setting')}, "
-            f"and clearly higher at {higher:,}."
+            f"Against the first scenario, under “{name}” it is {clear or 'clearly different at none'} of "
+            f"{plural(len(own), 'setting')}."
         )

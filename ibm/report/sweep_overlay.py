@@ -1,28 +1,32 @@
 """A few of a sweep's points over time, on shared axes. They are simulated again, as no paths are kept."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ibm.figures.run_style import band, chance_axis, finish, size_axis
-from ibm.figures.style import PALETTE
-from ibm.figures.sweep_figures import label_text, point_name, varying_columns
+from ibm.figures.sweep_figures import LINE_COLOURS, label_text
 from ibm.outcomes.samples import Samples
 from ibm.studies.sweep_plan import SweepPlan
+from ibm.studies.sweep_table import varying_columns
+from ibm.studies.wording import NAMES, capital, point_name, point_phrase
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import FloatArray, plural
 
 from .pictures import Picture
+from .words import listed
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
 _MOST_LINES, _MOST_REPLICATES, _MOST_DRAWS = 6, 2000, 200
-_COLOURS = [colour for colour in PALETTE if colour != "#F0E442"]
+#: The quartiles of fewer replicates than this can fall by chance.
+_ENOUGH = 100
 _DASHES = ["-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)), (0, (2, 2))]
 
 
@@ -38,48 +42,66 @@ class Course(NamedTuple):
     replicates: int
 
 
-def overlays(plan: SweepPlan, points: "pd.DataFrame", outcome: str, threads: int) -> list[Picture]:
+class Overlay(NamedTuple):
+    """`held` is what its lines share, and `falling` a sentence on those that have not settled."""
+
+    held: str
+    pictures: list[Picture]
+    falling: str
+
+
+def overlays(plan: SweepPlan, points: "pd.DataFrame", outcome: str, threads: int) -> Iterator[Overlay]:
     """The risk of `outcome`, if that is one and any replicate met it, and the typical size."""
     rows, names = points.drop_duplicates("point").to_dict("records"), varying_columns(points) or ["scenario"]
     loss = outcome if outcome == "quasi_extinction" else "extinction"
-    chosen, remark = _chosen(plan, rows, names)
-    found = []
-    for name, variant in chosen:
-        with suppress(ModelError):  # it may fit a cluster's workers but not this machine
-            found.append(course(plan, variant, name, loss=loss, threads=threads))
-    if not found:
-        return []
-    remark += f" From {plural(min(one.replicates for one in found), 'simulation')} a line"
-    remark += ", over the draws of the rates." if plan.draws else "."
-    sizes = Picture.of(
-        partial(_sizes, found), f"The median size, the extinct included, and the middle half.{remark}"
-    )
-    if not any(one.risk.any() for one in found):
-        return [sizes]
-    loss = loss.replace("_", "-")
-    return [Picture.of(partial(_risks, found, loss), f"The risk of {loss} by each time.{remark}"), sizes]
+    simulated = cache(partial(course, plan, name="", loss=loss, threads=threads))
+    for held, own, along in _sets(plan, [row for row in rows if row["verdict"] != "error"], names):
+        remark = f" These are {_MOST_LINES} of {len(own):,}." * (len(own) > _MOST_LINES)
+        found, falling = [], []
+        for place in np.linspace(0, len(own) - 1, min(len(own), _MOST_LINES)).round().astype(int):
+            with suppress(ModelError):  # it may fit a cluster's workers but not this machine
+                found.append(simulated(own[place]["point"])._replace(name=point_name(own[place], along)))
+                falling += [point_phrase(own[place], names)] * _is_falling(found[-1])
+        if not found:
+            continue
+        remark += f" From {plural(min(one.replicates for one in found), 'simulation')} a line"
+        remark += ", over the draws of the rates." if plan.draws else "."
+        drawings = {
+            f"The median size, the extinct included, and the middle half.{remark}": partial(_sizes, found)
+        }
+        if any(one.risk.any() for one in found):
+            drawings = {f"The {NAMES[loss]} by each time.{remark}": partial(_risks, found, loss)} | drawings
+        warning = f"The typical size is still falling at the end {listed(falling)}, so a longer run may "
+        warning += "show more risk."
+        pictures = [Picture.of(drawing, caption) for caption, drawing in drawings.items()]
+        yield Overlay(held, pictures, warning * bool(falling))
 
 
-def _chosen(plan: SweepPlan, rows: list[dict], names: list[str]) -> tuple[list[tuple[str, int]], str]:
-    """All points if they are few, or else the scenarios or the first parameter, with the rest held."""
-    rows, remark = [row for row in rows if row["verdict"] != "error"], ""
-    if len(rows) > _MOST_LINES and ("scenario" in names or not plan.design.ranges):
-        along = "scenario" if "scenario" in names else names[0]
-        if rest := [name for name in names if name != along]:
-            held = list(dict.fromkeys(point_name(row, rest) for row in rows))
-            middle = held[len(held) // 2]
-            rows, names = [row for row in rows if point_name(row, rest) == middle], [along]
-            remark = f" All have {middle}."
-    if len(rows) > _MOST_LINES:
-        remark += f" These are {_MOST_LINES} of {len(rows):,}."
-        if plan.design.ranges and "scenario" not in names:
-            rows.sort(key=lambda row: row[next(iter(plan.design.ranges))])
-        rows = [rows[round(place)] for place in np.linspace(0, len(rows) - 1, _MOST_LINES)]
-    return [(point_name(row, names), row["point"]) for row in rows], remark
+def _is_falling(one: Course) -> bool:
+    """Whether the median and the upper quartile both lost a tenth in the last quarter of the run."""
+    steps = len(one.years) - 1
+    before, last = one.quartiles[1:, steps - steps // 4], one.quartiles[1:, -1]
+    return bool(one.replicates >= _ENOUGH and last.all() and (last < 0.9 * before).all())
+
+
+def _sets(plan: SweepPlan, rows: list[dict], names: list[str]) -> Iterator[tuple[str, list[dict], list[str]]]:
+    """All points if they are few. Or else the first parameter and the scenarios, each with the rest held."""
+    if plan.design.ranges:
+        rows = sorted(rows, key=lambda row: row[next(iter(plan.design.ranges))])
+    if len(rows) <= _MOST_LINES or not names[1:] or (plan.design.ranges and "scenario" not in names):
+        yield "", rows, names
+        return
+    for along in dict.fromkeys([names[0]] * (not plan.design.ranges) + ["scenario"] * ("scenario" in names)):
+        rest = [name for name in names if name != along]
+        usual = [row for row in rows if row["scenario"] == rows[0]["scenario"]]
+        choices = list(dict.fromkeys(point_phrase(row, rest) for row in usual))
+        held = choices[(len(choices) - 1) // 2]
+        yield held, [row for row in rows if point_phrase(row, rest) == held], [along]
 
 
 def course(plan: SweepPlan, variant: int, name: str, *, loss: str, threads: int) -> Course:
-    places = range(variant, plan.size, plan.variants)[:_MOST_DRAWS]
+    places = range(variant, plan.size, plan.variants)
+    places = places[:: -(-len(places) // _MOST_DRAWS)]  # not the first, which a chain may keep close together
     sizes, times = [], []
     for place in places:
         point = plan.point(place)
@@ -103,12 +125,12 @@ def course(plan: SweepPlan, variant: int, name: str, *, loss: str, threads: int)
 
 def _risks(found: list[Course], loss: str, *, ax: "Axes") -> None:
     _lines(ax, found, [one.risk for one in found])
-    chance_axis(ax, max(one.risk.max() for one in found), f"Risk of {loss}")
+    chance_axis(ax, max(one.risk.max() for one in found), capital(NAMES[loss]))
     finish(ax, "")
 
 
 def _sizes(found: list[Course], *, ax: "Axes") -> None:
-    for one, colour in zip(found, _COLOURS, strict=False):
+    for one, colour in zip(found, LINE_COLOURS, strict=False):
         band(ax, one.years, one.quartiles[0], one.quartiles[2], colour, 0.12)
     _lines(ax, found, [one.quartiles[1] for one in found])
     tops = [max(one.quartiles[2].max(), 1) for one in found]
@@ -118,7 +140,7 @@ def _sizes(found: list[Course], *, ax: "Axes") -> None:
 
 
 def _lines(ax: "Axes", found: list[Course], values: list[FloatArray]) -> None:
-    for one, own, colour, dashes in zip(found, values, _COLOURS, _DASHES, strict=False):
+    for one, own, colour, dashes in zip(found, values, LINE_COLOURS, _DASHES, strict=False):
         ax.plot(one.years, own, color=colour, lw=2, ls=dashes, label=label_text(one.name, 70))
     ax.margins(x=0)
     ax.locator_params(axis="x", steps=[1, 2, 5, 10])

@@ -5,44 +5,26 @@ from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from ibm.outcomes.caveats import REALISED
 from ibm.outcomes.estimates import ROUGH
-from ibm.outcomes.samples import SHARES
 from ibm.studies.sweep_table import IN_BULK, ROUGH_DIFFERENCE, is_rough
+from ibm.studies.wording import NAMES, capital, number_text
 from ibm.validation.projected import SCOPE
 from ibm.validation.result import TOO_COARSE
-from matrix_ref.model.checks import figure, plural
+from matrix_ref.model.checks import plural
 
 if TYPE_CHECKING:
     import pandas as pd
 
-NAMES = {
-    "extinction": "Extinction",
-    "quasi_extinction": "Quasi-extinction",
-    "final_size": "Final size",
-    "growth_rate": "Growth rate λ",
-    "minimum_abundance": "Smallest size",
-    "decline": "Decline",
-    "yield": "Yield",
-    "occupancy": "Occupancy",
-    "local_extinction": "Local extinction",
-    "recolonisation": "Recolonisation",
-    "gene_diversity": "Gene diversity",
-    "inbreeding": "Inbreeding",
-    "alleles": "Founder alleles",
-    "effective_size": "Effective size",
-    "unmated": "Without a mate",
-}
+Row = Mapping[Any, Any]
 _MOST_NOTES = 8
 ROUGH_MARK = (
     "A rough value rests on a few rare replicates, or on none, so its interval may miss. "
     "Go by the median and the risks, or run more replicates."
 )
 LAMBDA = "λ is the factor by which a population grows in a step: 1 is no growth, and 1.02 is +2%."
-POOLED = (
-    "Each value is the mean over the draws of the uncertain rates. Its interval covers only the luck of the "
-    "simulation. The doubt is the range in which 95% of the draws put it, which only better data would "
-    "narrow."
-)
+POOLED = "Each value is the mean over the draws of the uncertain rates."
+UNDER_POOLED = "Under it is the range in which 95% of the draws put it, which only better data would narrow."
 
 
 def shown_outcomes(table: "pd.DataFrame") -> list[str]:
@@ -51,34 +33,22 @@ def shown_outcomes(table: "pd.DataFrame") -> list[str]:
     return [outcome for outcome in NAMES if outcome in known]
 
 
-def number_text(value: float, outcome: str, *, signed: bool = False) -> str:
-    if outcome == "growth_rate":
-        digits = f"{value:.4f}"
-    elif outcome in SHARES:
-        digits = f"{value:.3f}" if abs(value) < 1e-6 or abs(value) >= 0.0005 else f"{value:.1g}"
-    else:
-        digits = figure(value, 3)
-    return ("+" * (signed and value > 0) + digits).replace("-", "−", value < 0)
-
-
-def doubt_range(row: Mapping[Any, Any]) -> str:
+def doubt_range(row: Row) -> str:
     """Where 95% of the draws put a pooled outcome."""
     ends = [row.get(name, math.nan) for name in ("doubt_low", "doubt_high")]
-    return "" if math.isnan(ends[0]) else " to ".join(number_text(end, row["outcome"]) for end in ends)
+    low, high = (number_text(end, row["outcome"]) for end in ends)
+    return f"{low} to {high}" * (low != high)
 
 
-def cell(row: Mapping[Any, Any], outcome: str, *, difference: bool = False) -> tuple[str, str]:
+def cell(row: Row, *, difference: bool = False) -> tuple[str, str]:
     """A row's estimate or difference, and its interval."""
-    text = partial(number_text, outcome=outcome, signed=difference)
+    text = partial(number_text, outcome=row["outcome"], signed=difference)
     names = ("difference", "difference_low", "difference_high") if difference else ("estimate", "low", "high")
     value, low, high = (row[name] for name in names)
     if math.isnan(value):
         return "–", ""
-    shown, interval = text(value), "" if math.isnan(low) else f"{text(low)} to {text(high)}"
-    if is_rough(row["note"], difference=difference):
-        median = math.nan if difference else row.get("replicate_median", row.get("doubt_median", math.nan))
-        shown = f"{shown} (rough)" if math.isnan(median) else f"median {text(median)}, mean {shown} (rough)"
-    return shown, interval
+    interval = f"{text(low)} to {text(high)}" if low < high else ""
+    return text(value) + " (rough)" * is_rough(row["note"], difference=difference), interval
 
 
 def footnotes(table: "pd.DataFrame", outcomes: list[str], *, paired: bool) -> list[str]:
@@ -93,11 +63,14 @@ def footnotes(table: "pd.DataFrame", outcomes: list[str], *, paired: bool) -> li
         for part in filter(None, row["note"].split("; ")):
             if not (ROUGH in part or part == ROUGH_DIFFERENCE or part.startswith("the exact mean")):
                 points.setdefault((row["outcome"], part), []).append(row["point"])
+    if (realised := [key for key in points if key[1].startswith(REALISED)])[1:]:  # one will do for them all
+        note = f"{REALISED} any crowding, quota, release or want of mates, so not the life cycle's own λ"
+        points["growth_rate", note] = sorted(point for key in realised for point in points.pop(key))
     lines = [ROUGH_MARK] * rough
     for (outcome, note), where in list(points.items())[:_MOST_NOTES]:
         listed = ", ".join(map(str, where[:8])) + (", …" if where[8:] else "")
         at = "" if len(where) == rows["point"].nunique() else f" at point{'s' * (len(where) > 1)} {listed}"
-        lines.append(f"{NAMES[outcome]}{at}: {note}.")
+        lines.append(f"{capital(NAMES[outcome])}{at}: {note}.")
     return lines + ["More notes are in outcomes.csv."] * (len(points) > _MOST_NOTES)
 
 
@@ -126,6 +99,10 @@ def overall_verdict(table: "pd.DataFrame") -> str:
     total = plural(int(tally.sum()), "point")
     if "failed" in tally:
         sentences = [f"Validation FAILED at {tally['failed']:,} of {total}."]
+    elif "passed" in tally and set(tally.index) == {"passed", "not checked"}:
+        sentences = [
+            f"Validation passed wherever it was checked, at {plural(int(tally['passed']), 'point')}."
+        ]
     elif "passed" in tally:
         how_many = "all" if len(tally) == 1 else f"{tally['passed']:,} of"
         sentences = [f"Validation passed at {how_many} {total}."]

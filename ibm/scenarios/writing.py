@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm.parameters.plain_values import LISTS, arguments
+from ibm.parameters.plain_values import LISTS, given_arguments
 from matrix_ref.model import LifeCycle, ModelError
 from matrix_ref.model.description import Description
 from matrix_ref.model.structure.patches import Population
@@ -20,8 +20,8 @@ def scenario_text(
     model: Population, title: str, run: Mapping[str, Any], sweep: Mapping[str, Any] | None = None
 ) -> str:
     """TOML from which `read_scenario` gets this model and these settings, to the last digit."""
-    content: dict[str, Any] = {"title": title} | _fields(model)
-    patches = {name: _fields(patch) for name, patch in content.pop("patches", {}).items()}
+    content: dict[str, Any] = {"title": title} | given_arguments(model)
+    patches = {name: given_arguments(patch) for name, patch in content.pop("patches", {}).items()}
     for key, value in list(next(iter(patches.values()), {}).items()):
         # Only what is the same in every patch is shared. Catastrophes there would be regional.
         if key != "catastrophes" and all(own.get(key) == value for own in patches.values()):
@@ -51,35 +51,21 @@ def _parts(content: Mapping[str, Any], trail: str) -> list[str]:
     for key, value in content.items():
         if key in (*LISTS, "dispersal"):
             for part in value:
-                lines += ["", f"[[{trail}{key}]]", *(_pair(*item) for item in _fields(part).items())]
+                lines += ["", f"[[{trail}{key}]]", *(_pair(*item) for item in given_arguments(part).items())]
         elif key == "environment":
-            years = _fields(value)
+            years = given_arguments(value)
             cycles = years.pop("cycles")
             lines += _table(trail + key, years)
             for name, cycle in cycles.items():
-                lines += _table(f"{trail}{key}.cycles.{_key(name)}", _fields(cycle))
+                lines += _table(f"{trail}{key}.cycles.{_key(name)}", given_arguments(cycle))
         elif _is_table(key, value):
             typed = {"type": type(value).__name__} if key in ("capacity", "density") else {}
-            lines += _table(trail + key, value if isinstance(value, dict) else typed | _fields(value))
+            lines += _table(trail + key, value if isinstance(value, dict) else typed | given_arguments(value))
     return lines
 
 
 def _is_table(key: str, value: Any) -> bool:
     return key in (*LISTS, "dispersal") or isinstance(value, Description | dict)
-
-
-def _fields(part: Any) -> dict[str, Any]:
-    """A part's arguments, without those that are at their defaults."""
-    kind: type = type(part)
-    given = {}
-    for key, default in arguments(kind).items():
-        value = getattr(part, key, default)
-        if isinstance(value, np.ndarray):
-            if key != "C" or value.any():
-                given[key] = value
-        elif value != default:
-            given[key] = value
-    return given
 
 
 def _table(name: str, content: Mapping[str, Any]) -> list[str]:
@@ -113,7 +99,9 @@ def _value(value: Any) -> str:
     if isinstance(value, list | tuple | range):
         return "[" + ", ".join(map(_value, as_given(value))) + "]"
     if isinstance(value, Description):
-        value = ({} if isinstance(value, LifeCycle) else {"type": type(value).__name__}) | _fields(value)
+        value = ({} if isinstance(value, LifeCycle) else {"type": type(value).__name__}) | given_arguments(
+            value
+        )
     if isinstance(value, Mapping):
         return "{ " + ", ".join(f"{_key(key)} = {_value(item)}" for key, item in value.items()) + " }"
     raise ModelError(f"A scenario file cannot hold a {type(value).__name__}.")

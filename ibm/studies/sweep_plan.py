@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ibm.cluster.code import CODE
+from ibm.outcomes.members import stage_words
 from ibm.outcomes.samples import NEEDS, OUTCOMES, RATES, outcomes_of
 from ibm.parameters.paths import flatten
 from ibm.parameters.plain_values import BadName, located, table_of
@@ -18,7 +19,8 @@ from ibm.storage.model_format import encode
 from matrix_ref.model import ModelError
 from matrix_ref.model.parameters.age_shift import shift_cautions
 from matrix_ref.model.parameters.routes import SCALE, Changes
-from matrix_ref.model.structure.patches import as_population, start_by_patch
+from matrix_ref.model.stages import select
+from matrix_ref.model.structure.patches import Population, as_population, start_by_patch
 
 from .building import Source, applied, checked
 from .design import MAX_POINTS, Design, Label
@@ -123,6 +125,11 @@ class SweepPlan:
             model=model, seed=self.seed, alpha=self.alpha / self.size, first_replicate=first, **settings
         )
 
+    def undrawn(self, variant: int) -> Population:
+        """A variant's model with the rates as they were given."""
+        source, changes = self._variant(variant)
+        return applied(source, self.settings, changes)[0]
+
     def _telling(self) -> Sequence[int]:
         """The points that show what all the others are. Draws of a model follow from their values."""
         if self.draws is None:
@@ -160,8 +167,8 @@ class SweepPlan:
         It builds every point, so that a mistake shows now and not at dawn. Its fingerprint changes if
         any point's model, settings or labels do, or what the rules compute.
         """
-        fingerprint, first, refusal = hashlib.sha256(), None, None
-        cautions, found, years = SweepCautions(), set(), set()
+        fingerprint, first, refusal, counted = hashlib.sha256(), None, None, ""
+        cautions, found, years, thresholds = SweepCautions(), set(), set(), set()
         for place in self._telling():
             labels = self.labels(place)
             try:
@@ -171,7 +178,12 @@ class SweepPlan:
                 identity = _identity(point)
                 cautions.add(place, point)
                 years.add(point.steps * point.model.sites[0].life_cycle.step_years)
+                thresholds.add(point.quasi_extinction)
                 found |= outcomes_of(point.model)
+                if first is None and point.stages is not None:
+                    counted = stage_words(
+                        point.model.stages, select(point.stages, point.model.stages, "stages")
+                    )
                 first = first or {"point": place} | identity
             except BadName:
                 raise
@@ -207,6 +219,8 @@ class SweepPlan:
             "fingerprint": fingerprint.hexdigest(),
             "cautions": cautions.sentences() + self._shifted(),
             "years": years.pop() if len(years) == 1 else None,
+            "threshold": thresholds.pop() if len(thresholds) == 1 else None,
+            "counted": counted,
             "first": first,
         }
 

@@ -108,6 +108,10 @@ def parameters_of(table: "pd.DataFrame") -> list[str]:
     return names[names.index("scenario") + 1 : names.index("outcome")]
 
 
+def varying_columns(rows: "pd.DataFrame") -> list[str]:
+    return [name for name in (*parameters_of(rows), "scenario") if rows[name].nunique() > 1]
+
+
 class _Point:
     """A journal's entry, with its outcomes in every replicate."""
 

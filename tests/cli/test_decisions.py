@@ -49,7 +49,7 @@ def write(tmp_path):
 @pytest.mark.slow
 def test_a_sweep_prints_pooled_results_and_its_report_repeats_it(write, tmp_path):
     printed = popibm("sweep", write(SCENARIO + DOUBT), "--out", tmp_path / "out").stdout
-    for words in ("40 draws", "doubt", 'Ratios to "now"', "Whose doubt matters most", "40 were not checked"):
+    for words in ("40 draws", "doubt", "Ratios to “now”", "most to the impact", "40 were not checked"):
         assert words in " ".join(printed.split())
     page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
     assert "survival.&lt;b&gt;" in page and "<b>" not in page

@@ -57,7 +57,7 @@ def test_each_option_changes_the_trajectories():
     drawn = lines(ax)
     assert_allclose(drawn["Mean of 40 replicates"], run.counts[:, :, 2].mean(axis=0))
     assert drawn["Threshold"][0] == 7 and "Mean K, for population size" in drawn
-    assert (ax.get_yscale(), ax.get_ylabel()) == ("symlog", "Count of large")
+    assert (ax.get_yscale(), ax.get_ylabel()) == ("symlog", "Number in the large stage")
     doubled = draw(ibm.plot.trajectories, run, weights=2, threshold=7, paths=3)
     assert_allclose(lines(doubled)["Mean of 40 replicates"], 2 * run.totals.mean(axis=0))
     assert len(doubled.lines) == len(ax.lines) + 3 and doubled.get_yscale() == "linear"

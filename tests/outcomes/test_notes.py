@@ -11,9 +11,9 @@ from scipy import stats
 import ibm
 import matrix_ref as mr
 from ibm.cli.run_printout import tell
-from ibm.cli.sweep import _show_points
 from ibm.report.page import run_page
 from ibm.report.summary import Summary
+from ibm.report.sweep_tables import at_a_glance
 from tests.outcomes.runs import run_of
 from tests.theory.dynamics.cycles import one_stage
 
@@ -59,15 +59,14 @@ def test_a_mean_that_is_out_of_reach_follows_the_median_and_is_marked_wherever_i
     )
 
 
-def test_a_sweep_marks_only_its_rough_points(capsys, tmp_path):
+def test_a_sweep_marks_only_its_rough_points():
     settings = {"initial": 50, "steps": 50, "replicates": 100, "seed": 1, "engine": "counts"}
     table = ibm.sweep({"calm": CYCLE, "wild": WILD}, **settings)
     calm, wild = table[table["outcome"] == "final_size"].to_dict("records")
     assert calm["note"] == "" and "rough interval" in wild["note"] and "difference is rough" in wild["note"]
     assert wild["replicate_median"] < wild["estimate"]
-    _show_points(table)
-    lines = capsys.readouterr().out.splitlines()
-    assert [("(rough)" in line, "median" in line) for line in lines[2:4]] == [(False, False), (True, True)]
+    shown = [row[-1] for row in at_a_glance(table, ["final_size"]).cells[1:]]
+    assert ["(rough)" in text for text in shown] == [False, True] and "median" in shown[1]
     for draw, options in ((ibm.plot.sweep_scenarios, {}), (ibm.plot.sweep_lines, {"difference": True})):
         ax = draw(table, outcome="final_size", **options)
         assert "Ringed" in ax.texts[0].get_text()

@@ -92,7 +92,7 @@ def test_the_summary_holds_every_result_and_keeps_names_as_text():
     table = result.summary()
     assert list(table.columns) == ["value", "low", "high", "note"] and len(table) == 13
     assert table.loc[["extinction", "quasi_extinction"], "value"].tolist() == pytest.approx([1 / 3, 1])
-    assert "count of <b> below 6" in repr(result) and "starts there" in repr(result)
+    assert "number in the <b> stage below 6" in repr(result) and "starts there" in repr(result)
     assert "<b>" not in result._repr_html_()
     assert "quasi_extinction" not in ibm.viability(DIPS).summary().index
 

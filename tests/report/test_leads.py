@@ -69,21 +69,25 @@ def test_a_change_of_fertility_names_the_entry_of_the_table_that_it_is():
 def test_a_sweep_states_its_question_and_finding():
     scenarios = {"now": {}, "same": {}, "cull": {"survival.scale": 0}}
     table = ibm.sweep(one_stage(1, 0), scenarios=scenarios, **CALL)
-    answer = sweep_answer(table, 5)
+    answer = sweep_answer(table, {"years": 5})
     assert sweep_title(table, "Voles") == "Voles: 3 scenarios compared"
-    assert answer.lead.endswith("extinction within 5 years ranges from 0% in 2 cases to 100% under “cull”.")
-    assert "no clear difference" in answer.details[1] and "100 percentage points above" in answer.details[2]
+    assert answer.lead.endswith(
+        "extinction within 5 years ranges from 0% under “now” and “same” to 100% under “cull”."
+    )
+    assert "no clear difference" in answer.details[1] and "100.0 percentage points above" in answer.details[2]
     table = ibm.sweep(one_stage(1, 0), grid={"initial": [3, 7]}, steps=5, replicates=9, seed=1)
-    assert sweep_title(table) == "The effect of initial"
-    assert sweep_answer(table, None).lead.endswith(
-        "size ranges from 3 with initial = 3 to 7 with initial = 7."
+    assert sweep_title(table) == "The effect of starting size"
+    assert sweep_answer(table, {"years": None}).lead.endswith(
+        "size ranges from 3 with starting size = 3 to 7 with starting size = 7."
     )
 
 
 def test_a_grid_says_how_far_a_parameter_can_go():
     model = mr.Model(one_stage(1, 0), harvest=mr.Harvest(quota=1))
     table = ibm.sweep(model, grid={"harvest.quota": [0, 1, 2, 3]}, initial=8, steps=5, replicates=9, seed=1)
-    assert "It is below 5% up to harvest.quota = 1, but not at 2." in sweep_answer(table, 5).details
+    limit = sweep_answer(table, {"years": 5}).details[0]
+    assert limit.startswith("It is below 5% up to harvest quota = 1, but is 100% at 2. At 1 it is 0%")
+    assert f"interval reaches {100 * (1 - 0.025 ** (1 / 9)):.3g}%), the typical final size 3 and" in limit
 
 
 def test_an_overlaid_line_ends_at_the_risk_in_the_sweeps_table(tmp_path, monkeypatch):
@@ -107,5 +111,7 @@ def test_an_impact_under_doubt_leads_with_the_spread_of_its_ratio():
     plans = {"now": {}, "farm": {"changes.survival_plus": -0.1}}
     call = {"initial": 100, "steps": 1, "replicates": 1, "engine": "matrix", "seed": 1}
     table = ibm.sweep(one_stage(0.6, 0), scenarios=plans, uncertain={"survival": [0.5, 0.8] * 3}, **call)
-    farm = sweep_answer(as_points(table), 1).details[1]
-    assert farm.endswith("In 95% of the draws its size is 0.8 to 0.875 times that under “now”.")
+    answer = sweep_answer(as_points(table), {"years": 1})
+    assert answer.lead == "The mean size after 1 year is 15.4% lower under “farm” than under “now”."
+    assert answer.details[1].endswith("doubt about the rates allows 12.5% to 20% lower.")
+    assert "interval" not in answer.details[1]

@@ -60,7 +60,7 @@ def test_a_search_can_pool_over_the_doubt():
     ("risk", "words"),
     [
         (lambda x: 0.5 - 0.3 * x, "holds no answer.*always above the target"),
-        (lambda x: 0.0, "holds no answer: extinction is 0 throughout"),
+        (lambda x: 0.0, "holds no answer: the risk of extinction is 0% throughout"),
         (lambda x: 2 * (x - 0.5) ** 2, "not monotone in x: it meets the target between 0.25 and 0.5 and"),
         (lambda x: 0.2 + 2 * (x - 0.5) ** 2, "holds no answer.*not monotone"),
         (lambda x: 0.05, "no single answer can be told"),

@@ -20,7 +20,7 @@ from matrix_ref.theory.unstructured.census import is_count_model
 
 from ..assessment import Viability, viability
 from ..caveats import run_caveats
-from ..estimates import Estimate, paired_shares
+from ..estimates import Estimate, paired_shares, points
 from ..members import Chosen
 from ..rare_events import is_certain
 from .finding import Finding, loss, percent, percent_range, span
@@ -224,12 +224,6 @@ class ChanceComparison(Finding):
     def _rows(self) -> list[tuple[Estimate, Estimate, Viability]]:
         three = self._path, self.years, self.individuals
         return list(zip(self.risks.values(), self.parts.values(), three, strict=True))
-
-
-def points(change: float) -> str:
-    """A change in risk, in percentage points."""
-    text = f"{100 * change:+.1f}" if abs(change) >= 0.01 else f"{100 * change:+.2g}"
-    return text.replace("-", "−") if change else "0"
 
 
 def _less(risk: Estimate, certain: float) -> Estimate:

@@ -229,6 +229,6 @@ def _hill(run: Run, site: Model) -> tuple[float, float, str]:
 def _text(name: str, value: float) -> str:
     if not math.isfinite(value):
         return "–" if math.isnan(value) else "∞"
-    if name == "killed":
+    if name in ("killed", "gene_diversity"):
         return percent(value)
-    return f"{value:.4f}" if name in MEASURES[:2] else figure(value)
+    return f"{value:.3f}" if name == "inbreeding" else figure(value)

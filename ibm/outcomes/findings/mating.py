@@ -97,10 +97,9 @@ class MatingOutcome(Finding):
     @property
     def headline(self) -> str:
         females, males = (figure(self._rows[name].value, 3) for name in ("females", "males"))
-        text = (
-            f"After {span(self.run, self.run.steps)} there are {females} females "
-            + f"and {males} males on average."
-        )
+        extinct = ", the extinct included" * bool(self.run.extinct[:, -1].any())
+        text = f"After {span(self.run, self.run.steps)} there are {females} females and {males} males"
+        text += f" on average{extinct}."
         if self.unmated.value > 0:
             return f"{text} Of the females ready to breed, {percent(self.unmated.value)} found no mate."
         return text + " Every female that was ready to breed found a mate." * (self.unmated.value == 0)

@@ -158,7 +158,7 @@ class Occupancy(Finding):
         }
         if every:
             columns |= {"immigrants": ("arrive a step", _size), "emigrants": ("leave a step", _size)}
-        columns["gene_diversity"] = ("gene diversity", _size)
+        columns["gene_diversity"] = ("gene diversity", lambda found: _chance(Estimate(found.value)))
         columns = {key: one for key, one in columns.items() if key in self.by_patch[names[0]]}
         if not self._gains[1].any():
             del columns["recolonisation"]

@@ -42,7 +42,7 @@ def importance(table: "pd.DataFrame", *, outcome: str | None = None, ratio: bool
     if outcome is not None:
         table = table[table["outcome"] == choice(outcome, "outcome", table["outcome"].unique())]
     if flag(ratio, "ratio") and paths:
-        table = _as_ratios(table)
+        table = as_ratios(table)
     for labels, own in groups(table, "importance"):
         if len(own) < FEWEST_DRAWS:
             raise ModelError(
@@ -73,7 +73,7 @@ def importance(table: "pd.DataFrame", *, outcome: str | None = None, ratio: bool
     return pd.DataFrame(rows)
 
 
-def _as_ratios(table: "pd.DataFrame") -> "pd.DataFrame":
+def as_ratios(table: "pd.DataFrame") -> "pd.DataFrame":
     """The rows that have a baseline, with their ratio to it as the estimate."""
     rows = table[(table["point"] != table["baseline"]) & ~table["outcome"].isin(SHARES)]
     ratios = rows[result_column(table, "ratio")].replace(math.inf, math.nan)

@@ -6,13 +6,14 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ibm.outcomes.estimates import Estimate
+from ibm.outcomes.estimates import Estimate, percent
 from ibm.outcomes.samples import OUTCOMES, SHARES
 from matrix_ref.guesses import outside
 from matrix_ref.model import ModelError, ModelWarning
 from matrix_ref.model.checks import choice, figure, flag, is_list, number
 
 from ..design import is_counted
+from ..wording import IN_PER_CENT, NAMES, number_text
 from .crossing import Search
 from .trials import Trial, Trials
 
@@ -124,8 +125,8 @@ def solve(
         lambda x: forth(value_at(x)),
     )
     search.run()
-    named = "growth_rate (λ)" if outcome == "growth_rate" else outcome
-    aim = f"{named} is {'at most' if outcome in _HARMS else 'at least'} {target:g}"
+    goal = percent(target) if outcome in IN_PER_CENT else figure(target, 6)
+    aim = f"the {NAMES[outcome]} is {'at most' if outcome in _HARMS else 'at least'} {goal}"
     numbers, safe, notes = (math.nan,) * 3, "", _troubles(search, trials, value_at, target)
     if search.direction and len(search.brackets) <= 1:
         upwards = (search.direction < 0) == (outcome in _HARMS)
@@ -201,16 +202,14 @@ def _whole(found: list[float], upwards: bool, sure: list[float]) -> list[float]:
 
 def _troubles(search: Search, trials: Trials, value_at: Callable[[float], float], target: float) -> list[str]:
     """Why there is no answer, or why it is not the whole story."""
-    name, outcome, notes = trials.parameter, trials.outcome, []
+    name, outcome, notes = trials.parameter, f"the {NAMES[trials.outcome]}", []
     least, most = (extreme(trials.done, key=lambda one: one.estimate) for extreme in (min, max))
     spans = " and ".join(
         f"between {figure(value_at(left.x))} and {figure(value_at(right.x))}"
         for left, right in search.brackets
     )
-    seen = (
-        f"{outcome} runs from {figure(least.estimate)} at {figure(least.value)} to {figure(most.estimate)} "
-        f"at {figure(most.value)}"
-    )
+    low, high = (number_text(one.estimate, trials.outcome) for one in (least, most))
+    seen = f"{outcome} runs from {low} at {figure(least.value)} to {high} at {figure(most.value)}"
     if len(search.brackets) > 1:
         return [
             f"{outcome} is not monotone in {name}: it meets the target {spans}, so narrow the range to one"
@@ -224,7 +223,7 @@ def _troubles(search: Search, trials: Trials, value_at: Callable[[float], float]
         return [f"no single answer can be told: {seen}, which is too near the target, so {more}", *notes]
     side = "above" if least.estimate > target else "below"
     if least.estimate == most.estimate:
-        seen = f"{outcome} is {figure(least.estimate)} throughout"
+        seen = f"{outcome} is {low} throughout"
     advice = [trials.if_flat, "widen the range if you can", "try a narrower range around its turn"]
     return [
         f"the range holds no answer: {seen}, always {side} the target, so {advice[len(search.moves)]}",

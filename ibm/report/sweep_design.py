@@ -1,0 +1,136 @@
+"""What a sweep varied and how it was run, in sentences."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from numbers import Real
+
+import numpy as np
+
+from ibm.outcomes.caveats import extinction_words
+from ibm.outcomes.members import members_of, stage_words
+from ibm.parameters.wording import path_words, setting_words, value_words
+from ibm.studies.building import Source, applied, is_of_run
+from ibm.studies.evaluation import SweepPoint
+from ibm.studies.sweep_plan import SweepPlan
+from ibm.studies.wording import capital
+from matrix_ref.model import Adults, Model, ModelError
+from matrix_ref.model.checks import figure, plural
+from matrix_ref.model.parameters.routes import Changes
+from matrix_ref.model.stages import select
+from matrix_ref.model.structure.patches import Population
+
+from .structure_words import sentences
+from .words import describe, listed, time_unit
+
+_LONGEST = 200
+
+
+def what_varies(plan: SweepPlan) -> Iterator[tuple[str, str, str]]:
+    """For each scenario and parameter: its name, its path if that differs, and what it is."""
+    first = next(iter(plan.scenarios.values()))[0]
+    if len(plan.scenarios) > 1 or any(changes for _, changes in plan.scenarios.values()):
+        for name, (source, changes) in plan.scenarios.items():
+            usual = "The model as it is." if source is first else "A model of its own."
+            yield name, "", " ".join(_scenario(plan, first, source, changes)) or usual
+    texts = {}
+    for path, axis in plan.design.axes.items():
+        if path in plan.design.ranges:
+            low, high = figure(min(axis.values), 3), figure(max(axis.values), 3)
+            texts[path] = f"{len(axis.values):,} values from {low} to {high}, in a Latin hypercube."
+        else:
+            labels = [f"“{one}”" if isinstance(one, str) else value_words(one) for one in axis.labels]
+            texts[path] = f"{listed(labels)}."
+    for path in plan.draws.paths if plan.draws else ():
+        values = next((one.columns[path] for one in plan.drawn_variants if path in one.columns), np.zeros(1))
+        low, high = (figure(end, 3) for end in np.quantile(values, [0.025, 0.975]))
+        texts[path] = (
+            f"Uncertain: {figure(values.mean(), 3)} on average, and {low} to {high} in 95% of the draws."
+        )
+    for path, text in texts.items():
+        yield capital(path_words(path)), path * (path_words(path) != path), text
+
+
+def _scenario(plan: SweepPlan, first: Source, source: Source, changes: Changes) -> list[str]:
+    """Numbers are told as they were set, and whole parts by how the model then reads."""
+    parts = [(path, one) for path, one in changes if not (is_of_run(path) or _is_number(one))]
+    told: list[str] = []
+    if not (callable(first) or callable(source)):
+        with suppress(ModelError):  # it may be a model only with the swept values
+            told = list(_differences(first, applied(source, plan.settings, parts)[0]))
+    rest = [change for change in changes if not (told and change[0] in dict(parts))]
+    return told + [f"{capital(setting_words(*change))[:_LONGEST]}." for change in rest]
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _differences(old: Population, new: Population) -> Iterator[str]:
+    if old is new:
+        return
+    before, after = dict(describe(old)), dict(describe(new))
+    for topic in after | before:
+        was, now = before.get(topic, ""), after.get(topic, "")
+        if was == now:
+            continue
+        if not (isinstance(old, Model) and isinstance(new, Model)):  # a sentence alone would lose its patch
+            yield f"{topic}: {now or 'none.'}"
+            continue
+        added = [one for one in sentences(now) if one not in sentences(was)]
+        yield from added
+        if gone := [one for one in sentences(was) if one not in sentences(now)]:
+            yield f"({'In place of' if added else 'No longer'}: {' '.join(gone)})"
+    if isinstance(old, Model) and isinstance(new, Model) and old.stages == new.stages:
+        cycles = old.life_cycle, new.life_cycle
+        rates = {
+            "survival": [one.survival for one in cycles],
+            "fertility": [one.young_per_breeder for one in cycles],
+        }
+        changed = [
+            f"{stage} {rate} is {figure(now)} in place of {figure(was)}"
+            for rate, pair in rates.items()
+            for stage, was, now in zip(old.stages, *pair, strict=True)
+            if figure(was) != figure(now)
+        ]
+        if changed:
+            yield f"{capital(listed(changed))}."
+        elif not np.allclose(cycles[0].matrix, cycles[1].matrix):
+            yield "Individuals move between the stages at other rates."
+
+
+def how_it_ran(plan: SweepPlan, first: SweepPoint, start: float | None) -> list[str]:
+    """`start` is the number of individuals at the start of the `first` point."""
+    model, site = first.model, first.model.sites[0]
+    paths = [*plan.design.axes, *(path for _, changes in plan.scenarios.values() for path, _ in changes)]
+    own = any(map(is_of_run, [*paths, *(plan.draws.paths if plan.draws else ())]))
+    versions = "The model" if plan.variants == 1 else f"{plan.variants:,} versions of the model"
+    if plan.draws:
+        shared = ", which all versions share" * (plan.variants > 1)
+        text = f"{versions} under {plan.draws.count:,} draws of the uncertain rates."
+        text += f" Each draw has years of its own{shared}."
+    else:
+        text = f"{versions}, all through the same good and bad years." if plan.variants > 1 else ""
+    who = "The first" if own else "Each" if plan.size > 1 else "The model"
+    length = plural(first.steps, time_unit(model)) + f" from {site.start_year}" * (
+        site.start_year is not None
+    )
+    begins = "" if start is None else f", and starts with {plural(start, 'individual')}"
+    if isinstance(first.initial, Adults):
+        begins = f", and starts with {plural(first.initial.count, 'adult')} and their young"
+    texts = [
+        text,
+        f"{who} has {plural(first.replicates, 'replicate')} of {length}{begins}; seed {plan.seed}.",
+    ]
+    texts += ["Only females are counted."] * (site.sexes is None and not site.life_cycle.only_counted)
+    texts += extinction_words(model)
+    if first.quasi_extinction is not None:
+        members = members_of(first.judging.threshold_stages)
+        among = members.words
+        if members.stages is not None:
+            among = f" in {stage_words(model.stages, select(members.stages, model.stages, 'stages'))}{among}"
+        below = figure(first.quasi_extinction)
+        texts.append(f"Quasi-extinction{' in the first' * own} is ever falling below {below}{among}.")
+    if step := first.first_step:
+        when = f"{time_unit(model)} {step:,}" if site.calendar is None else f"{site.calendar.years(step):g}"
+        texts.append(f"All but the final size is judged from {when}.")
+    return list(filter(None, texts))
