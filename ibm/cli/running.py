@@ -18,7 +18,7 @@ from ibm.validation.validate import validate
 from matrix_ref.model import ModelError
 
 from .run_printout import tell
-from .terminal import say, say_if_compiling, show
+from .terminal import compilation_announced, say, show
 
 REPORT, FIGURE, CHECKS, CHANCE = "report.html", "figure.png", "validation.csv", "chance.png"
 #: The scenario that repeats the run takes the first of these names that the command is not reading.
@@ -48,9 +48,7 @@ def carry_out(
         scenario = replace(scenario, histories=False, living=())
     chosen = scenario.chosen()
     scenario = replace(scenario, initial=chosen.initial, steps=chosen.steps, replicates=chosen.replicates)
-    if client is None:
-        say_if_compiling([scenario.engine])
-    with kept_if_stopped(folder) as finished:
+    with compilation_announced(), kept_if_stopped(folder) as finished:
         if folder:
             finished.extend(scenario.batches(threads=threads, client=client))
             finished[:] = [joined(finished)]

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from . import flags
-from .terminal import say, say_if_compiling, show, show_table
+from .terminal import compilation_announced, say, show, show_table
 
 
 def solve(
@@ -28,9 +28,7 @@ def solve(
 
     study = read_scenario(scenario)
     say(*study.notes)
-    if scheduler is None and study.search and study.steps:
-        say_if_compiling([study.engine])
-    with warnings.catch_warnings():
+    with compilation_announced(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "solve: ")  # the answer says it
         found = study.solve(replicates=replicates, seed=seed, threads=threads, client=scheduler)
     runs = found.runs

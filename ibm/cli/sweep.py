@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from . import flags
-from .terminal import say, say_if_compiling, show, show_table
+from .terminal import compilation_announced, say, show, show_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,11 +56,9 @@ def sweep(
             "under [sweep]."
         )
     earlier = read_manifest(folder) if holds_results(folder) and not overwrite else {}
-    if scheduler is None and study.has_sweep and not earlier.get("finished"):
-        say_if_compiling([study.engine])
     if earlier.get("kind") == "sweep":
         say(f"Found {'a finished' if earlier['finished'] else 'an unfinished'} sweep in {folder}.")
-    with warnings.catch_warnings():
+    with compilation_announced(), warnings.catch_warnings():
         warnings.simplefilter("ignore", PointsFailed)  # they are listed below
         table = replace(study, title=title).sweep(
             replicates=replicates,

@@ -10,7 +10,7 @@ import textwrap
 import unicodedata
 import warnings
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
 from itertools import accumulate, zip_longest
@@ -159,8 +159,21 @@ def say_if_no_bytecode() -> None:
         )
 
 
-def say_if_compiling(engines: Iterable[str]) -> None:
-    from ibm.simulation.compiling import needs_compiling
+@contextmanager
+def compilation_announced() -> Iterator[None]:
+    """Say so, once, if numba starts to compile."""
+    from numba.core import event
 
-    if any(map(needs_compiling, engines)):
-        say("Compiling the simulator for this computer. This happens only once, and can take a minute.")
+    class Announcer(event.Listener):
+        said = False
+
+        def on_start(self, _: object) -> None:
+            if not self.said:
+                say("Compiling what this model needs of the simulator. This happens only once.")
+            self.said = True
+
+        def on_end(self, _: object) -> None:
+            """The result says that it is over."""
+
+    with event.install_listener("numba:compile", Announcer()):
+        yield

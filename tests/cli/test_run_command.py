@@ -5,6 +5,7 @@ import sys
 from dataclasses import replace
 from importlib.metadata import version
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +17,6 @@ from ibm.cluster import batches
 from ibm.report import page
 from ibm.scenarios import scenario
 from ibm.scenarios.writing import scenario_text
-from ibm.simulation import compiling
 from tests.cli.commands import popibm
 from tests.models import CYCLE, HOSTILE, assert_same_run, contents
 
@@ -207,10 +207,17 @@ def test_ctrl_c_keeps_finished_replicates_beside_the_folder(monkeypatch, tmp_pat
 
 
 @pytest.mark.parametrize("needed", [True, False])
-def test_compilation_is_announced_on_stderr_only_when_it_is_to_come(needed, monkeypatch):
-    monkeypatch.setattr(compiling, "needs_compiling", lambda engine: needed)
+def test_compilation_is_announced_once_on_stderr_and_only_if_it_happens(needed, monkeypatch):
+    popibm("run", "beetle", *QUICK)
+
+    def compile_and_validate(run, **options):
+        for _ in range(2 * needed):
+            numba.njit(lambda: 0)()
+        return ibm.validate(run, **options)
+
+    monkeypatch.setattr(running, "validate", compile_and_validate)
     result = popibm("run", "beetle", *QUICK)
-    assert ("only once" in result.stderr) == needed and "only once" not in result.stdout
+    assert result.stderr.count("only once") == needed and "only once" not in result.stdout
 
 
 @pytest.mark.parametrize(

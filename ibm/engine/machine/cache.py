@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from numba.core import caching, registry, serialize
+from numba.core.runtime import rtsys
 
 
 def with_cache(compiled: Any, function: Any) -> Any:
@@ -20,15 +21,6 @@ def with_cache(compiled: Any, function: Any) -> Any:
     return compiled
 
 
-def is_cached(kernel: Any) -> bool:
-    """Whether this processor's code for a kernel is on disk."""
-    try:
-        files = kernel._cache._cache_file
-        return any(files.load(key) for key in files._load_index())
-    except Exception:
-        return False
-
-
 class _Cache(caching.FunctionCache):
     def __init__(self, function: Any) -> None:
         super().__init__(function)
@@ -39,7 +31,9 @@ class _Cache(caching.FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            return super().load_overload(sig, target_context)
+            # numba's own would first load all that it needs in order to compile, which takes 0.2 s.
+            rtsys.initialize(target_context)
+            return self._load_overload(sig, target_context)
         except Exception:  # a damaged pickle can raise anything
             with suppress(OSError):
                 self.flush()
