@@ -1,6 +1,6 @@
 """The plain loop: what a capable user would write in numba, for one model.
 
-It keeps an id and a class for each individual in flat arrays, works out each class's rates once a step, and
+It keeps each individual's class in a flat array, works out each class's rates once a step, and
 skips the litter of those that cannot breed. Its tables, its start and any random K are made beforehand.
 """
 
@@ -52,7 +52,6 @@ def _loop(
 ) -> None:
     np.random.seed(1)
     capacity, survival_deviate, fertility_deviate, luck = years
-    ids, next_ids = np.empty(room, np.int64), np.empty(room, np.int64)
     classes, next_classes = np.empty(room, np.int32), np.empty(room, np.int32)
     survival, fertility = rates.survival.copy(), rates.fertility.copy()
     (first_move, move_to, move_share), (first_birth, born_to, birth_share) = moves, births
@@ -61,8 +60,7 @@ def _loop(
         size = 0
         for source in range(len(survival)):
             for _ in range(counts[replicate, 0, source]):
-                ids[size], classes[size], size = size, source, size + 1
-        issued = size
+                classes[size], size = source, size + 1
         for step in range(counts.shape[1] - 1):
             if size == 0:
                 break
@@ -93,23 +91,23 @@ def _loop(
                                 while draw >= birth_share[way]:
                                     way += 1
                             target = born_to[way]
-                            next_ids[kept], next_classes[kept] = issued, target
-                            issued, kept, census[target] = issued + 1, kept + 1, census[target] + 1
+                            next_classes[kept] = target
+                            kept, census[target] = kept + 1, census[target] + 1
                 draw, chance = np.random.random(), survival[source] * spared
                 if draw < chance:
                     way = first_move[source]
                     while branching and draw >= chance * move_share[way]:
                         way += 1
                     target = move_to[way]
-                    next_ids[kept], next_classes[kept] = ids[row], target
+                    next_classes[kept] = target
                     kept, census[target] = kept + 1, census[target] + 1
             while kept > rates.ceiling:
                 row, kept = int(np.random.random() * kept), kept - 1
                 census[next_classes[row]] -= 1
                 if removed.size:
                     removed[replicate, step, 0, next_classes[row]] += 1
-                next_ids[row], next_classes[row] = next_ids[kept], next_classes[kept]
-            ids, next_ids, classes, next_classes, size = next_ids, ids, next_classes, classes, kept
+                next_classes[row] = next_classes[kept]
+            classes, next_classes, size = next_classes, classes, kept
 
 
 def _choices(matrix: Array) -> Choices:

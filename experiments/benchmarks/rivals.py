@@ -103,8 +103,8 @@ def with_starsim(load: Workload) -> Array:
 
 
 def copy_rows(load: Workload) -> None:
-    """The floor: no draws, just 8 bytes for each individual copied once a step."""
-    rows, spare = np.arange(load.size), np.empty(load.size, np.int64)
+    """The floor: no draws, just each individual's 2 bytes copied once a step."""
+    rows, spare = np.ones(load.size, np.uint16), np.empty(load.size, np.uint16)
     for _ in range(load.steps):
         spare[:] = rows
         rows, spare = spare, rows

@@ -1,6 +1,7 @@
 """How fast is popibm, beside other ways to simulate the same individuals?
 
-    uv run --group benchmark python experiments/benchmarks/simulator.py [SECTION ...] [--models FILE] [--avx2]
+    uv run --with-requirements experiments/benchmarks/requirements.txt \\
+        python experiments/benchmarks/simulator.py [SECTION ...] [--models FILE] [--avx2]
 
 Times are CPU times of the public call on one thread, unless stated, in ns per individual per step.
 Contenders take turns, and each one's median round counts.
@@ -70,7 +71,7 @@ def show_rivals() -> None:
         if title.startswith("W-"):
             for name, (rival, large, many) in SLOWER.items():
                 if not find_spec(name.split()[0].lower()):
-                    print(f"{name} is not installed: use --group benchmark.")
+                    print(f"{name} is not installed: see --help.")
                     continue
                 loads[name] = replace(load, **(large if load.replicates == 1 else many))
                 contenders[name] = partial(rival, loads[name])
@@ -179,7 +180,7 @@ def show_scale() -> None:
 def vectors() -> str:
     """The widest registers in a freshly compiled phase of the engine."""
     program = (
-        "from ibm.engine.births import breed; code = breed._compiled._library.get_asm_str(); "
+        "from ibm.engine.fates import thin; code = thin._compiled._library.get_asm_str(); "
         "print([int('%zmm' in code), int('%ymm' in code)])"
     )
     with tempfile.TemporaryDirectory() as cache:

@@ -2,17 +2,35 @@
 
 import numpy as np
 
-from .fates import alive, may_stop, stages_at, stretch
+from .fates import alive, stages_at, stretch
 from .litters import draw_litter, longer_litter
 from .machine.jit import inline, routine
-from .machine.lanes import LANES, Lanes, Mask, equal, first, load, lowest, put, same, store, total
+from .machine.lanes import (
+    LANES,
+    Lanes,
+    Mask,
+    count,
+    equal,
+    first,
+    in_lane,
+    load,
+    lowest,
+    put,
+    same,
+    store,
+    total,
+)
+from .machine.samplers import pick
 from .machine.slots import call_phase, phase
-from .machine.streams import ONE, Draws, count_below, draws_at, new_stream, split, threshold
+from .machine.streams import ONE, Draws, count_below, draws_at, new_stream, split, threshold, whole_draw
 from .machine.sums import add_up
-from .machine.tables import Keys, if_happens, look_up
+from .machine.tables import Keys, if_happens, look_up, threshold_in
 from .plan import Plan
 from .rates import keep_chance
 from .state import CONCEIVED, LITTERS, MAX_COUNT, NEWBORNS, NURSERIES, OWN_LITTERS, SAMPLE_LITTER, Table
+
+#: Every newborn makes a draw even if it is thinned, and a step must end in seconds.
+MAX_CONCEIVED = 2**32 - 1
 
 
 @inline
@@ -20,47 +38,67 @@ def breeders(plan: Plan, at: int, present: Mask) -> Mask:
     return present & alive(load(plan.fates, at)) if plan.settings.only_survivors_breed else present
 
 
-@phase
-def breed(plan: Plan, part: int) -> bool:
+@inline
+def breed(plan: Plan, part: int) -> None:
     """Tally the young and then the clones, by nursery."""
-    (begin, end), conceived = stretch(plan, part), plan.tally[part][CONCEIVED:]
+    begin, end = stretch(plan, part)
     for brood in range(plan.settings.first_brood, len(plan.brood_of)):
-        key, ladder = split(plan.now.key, LITTERS + brood), plan.ladder[plan.now.year]
         for at in range(begin, end, LANES):
-            stages = stages_at(plan, at)
-            rates = look_up(plan.brood_of[brood], stages)
-            mothers = breeders(plan, at, first(end - at)) & ~equal(rates, plan.settings.barren)
-            if not mothers and not len(plan.litters):
-                continue
-            litters = _climb(ladder, draws_at(key, at), mothers, (rates, plan.broods.shape[1]))
-            beyond = equal(litters, len(ladder))
-            if len(plan.nurseries) == 1:
-                conceived[0] += total(litters, ~beyond)
-            else:
-                nurseries = look_up(plan.nursery_of[brood], stages)
-                add_up(
-                    conceived[: len(plan.nurseries)],
-                    nurseries,
-                    litters,
-                    mothers & ~beyond & ~equal(litters, 0),
-                )
-            if len(plan.litters):
-                store(plan.litters[brood], at, litters)
-            while beyond:
-                _bear_many(plan, part, brood, at + lowest(beyond))
-                beyond &= beyond - 1
+            draw_litters(plan, part, brood, at, stages_at(plan, at), breeders(plan, at, first(end - at)))
+
+
+@inline
+def draw_litters(plan: Plan, part: int, brood: int, at: int, stages: Keys, able: Mask) -> bool:
+    """Tally one brood of 32 individuals. False if none of them has it."""
+    rates = look_up(plan.brood_of[np.uint64(brood)], stages)
+    mothers = able & ~equal(rates, plan.settings.barren)
+    if not mothers and not len(plan.litters):
+        return False
+    ladder, draws = plan.ladder[plan.now.year], draws_at(split(plan.now.key, LITTERS + brood), at)
+    litters = _climb(ladder, draws, mothers, (rates, plan.broods.shape[1]))
+    beyond = equal(litters, len(ladder))
+    if len(plan.nurseries) == 1:
+        plan.tally[part, CONCEIVED] += total(litters, ~beyond)
+    else:
+        conceived = plan.tally[part, CONCEIVED : CONCEIVED + len(plan.nurseries)]
+        nurseries = look_up(plan.nursery_of[brood], stages)
+        add_up(conceived, nurseries, litters, mothers & ~beyond & ~equal(litters, 0))
+    if len(plan.litters):
+        store(plan.litters[brood], at, litters)
+    while beyond:
+        _bear_many(plan, part, brood, at + lowest(beyond))
+        beyond &= beyond - 1
     return True
 
 
 @inline
 def _climb(ladder: Table, draws: Draws, mothers: Mask, rates: Keys) -> Lanes:
     """How many rungs each one's draw passes, which is her litter. See `litters`."""
-    litters = same(0)
+    litters, climbing = same(0), mothers
     for rung in range(len(ladder)):
-        litters = if_happens(draws, mothers, ladder[np.uint32(rung)], rates, same(rung + 1), litters)
-        if may_stop(rung, len(ladder)) and not mothers & equal(litters, rung + 1):
-            break
+        if rung & 3 == 0:
+            climbing = mothers & equal(litters, rung)
+            if 4 * count(climbing) + 3 < len(ladder) - rung:  # so few are quicker one by one
+                break
+        litters = if_happens(draws, mothers, ladder[np.uint64(rung)], rates, same(rung + 1), litters)
+    else:
+        climbing = 0
+    while climbing:
+        lane, climbing = lowest(climbing), climbing & (climbing - 1)
+        litters = put(
+            litters, 1 << lane, _rungs_passed(ladder, in_lane(rates[0], lane), whole_draw(draws, lane))
+        )
     return put(same(0), mothers, litters)
+
+
+@inline
+def _rungs_passed(ladder: Table, rate: int, draw: int) -> int:
+    """By halving."""
+    passed, span = 0, len(ladder) + 1
+    while span > 1:
+        middle, span = passed + (span >> 1), span - (span >> 1)
+        passed = pick(draw < threshold_in(ladder[np.uint32(middle - 1)], rate), middle, passed)
+    return passed
 
 
 @routine

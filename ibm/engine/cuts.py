@@ -30,7 +30,7 @@ def _wanted(plan: Plan, cut: int, site: int, total: int) -> int:
 
 @phase
 def cut_individuals(plan: Plan, part: int) -> bool:
-    stream, places = new_stream(split(plan.now.key, CUTS)), plan.rows[~plan.now.step & 1]  # still free
+    stream, places = new_stream(split(plan.now.key, CUTS)), plan.scratch[LINED_UP]
     for cut in range(len(plan.cut_stages)):
         if _wanted(plan, cut, 0, plan.now.next_living):
             listed = _list_candidates(plan, cut, places)

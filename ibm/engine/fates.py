@@ -3,6 +3,8 @@
 Every loop here takes 32 individuals at a time, from place `at` on. A mask is a set of them.
 """
 
+import numpy as np
+
 from .machine.jit import inline, routine
 from .machine.lanes import LANES, Lanes, Mask, count, equal, first, less, load, put, same, store
 from .machine.slots import phase
@@ -11,15 +13,6 @@ from .machine.tables import Keys, happens, if_happens, look_up
 from .plan import Plan
 from .rates import strikes
 from .state import CATASTROPHE, CROWDING, FATES, HARVEST, NATURAL, ROUTES, SURVIVING, THINNING
-
-
-@inline
-def may_stop(turn: int, turns: int) -> bool:
-    """Whether a loop over edges or litter sizes should now ask if everyone is settled.
-
-    The processor cannot foresee the answer, and a wrong guess costs as much as several turns.
-    """
-    return (turn + 1) & 3 == 0 and turn < turns - 3
 
 
 @inline
@@ -43,35 +36,36 @@ def alive(fates: Lanes) -> Mask:
     return less(fates, NATURAL)
 
 
-@phase
-def draw_fates(plan: Plan, part: int) -> bool:
+@inline
+def draw_fates(plan: Plan, part: int) -> None:
     (begin, end), surviving = stretch(plan, part), 0
-    key, route_key = split(plan.now.key, FATES), split(plan.now.key, ROUTES)
     for at in range(begin, end, LANES):
         stages = stages_at(plan, at)
-        survivors = survive(plan, key, at, stages, first(end - at))
-        store(plan.fates, at, move_on(plan, route_key, at, stages, survivors))
+        survivors = survive(plan, at, stages, first(end - at))
+        store(plan.fates, at, move_on(plan, at, stages, survivors))
         surviving += count(survivors)
     plan.tally[part, SURVIVING] = surviving
-    return True
 
 
 @inline
-def survive(plan: Plan, key: int, at: int, stages: Keys, present: Mask) -> Mask:
+def survive(plan: Plan, at: int, stages: Keys, present: Mask) -> Mask:
     rates = look_up(plan.survival_of, stages), plan.survivals.shape[1]
-    return happens(draws_at(key, at), present, plan.survives[plan.now.year], rates)
+    return happens(draws_at(split(plan.now.key, FATES), at), present, plan.survives[plan.now.year], rates)
 
 
 @inline
-def move_on(plan: Plan, key: int, at: int, stages: Keys, survivors: Mask) -> Lanes:
+def move_on(plan: Plan, at: int, stages: Keys, survivors: Mask) -> Lanes:
     """Everyone's fate. A survivor takes its stage's first edge, unless its draw passes it by, and so on."""
     fates, routes = look_up(plan.targets[0], stages), plan.routes[plan.now.year]
     if len(routes):
-        draws = draws_at(key, at)
-        for edge in range(len(routes)):
-            further = look_up(plan.targets[edge + 1], stages)
-            fates = if_happens(draws, survivors, routes[edge], stages, fates, further)
-            if may_stop(edge, len(routes)) and happens(draws, survivors, routes[edge], stages) == survivors:
+        draws = draws_at(split(plan.now.key, ROUTES), at)
+        edge = 0
+        while edge < len(routes):
+            further, chances = look_up(plan.targets[np.uint64(edge + 1)], stages), routes[np.uint64(edge)]
+            fates, edge = if_happens(draws, survivors, chances, stages, fates, further), edge + 1
+            # The processor cannot foresee whether all are settled, and a wrong guess costs several turns.
+            worth_asking = edge & 3 == 0 and edge + 2 < len(routes)
+            if worth_asking and happens(draws, survivors, chances, stages) == survivors:
                 break
     return put(same(NATURAL), survivors, fates)
 

@@ -1,18 +1,18 @@
 """The individual engine: the order of events in a step."""
 
-from .births import place_newborns
-from .litters import tabulate
+from .births import MAX_CONCEIVED, breed, place_newborns
+from .fates import draw_fates
+from .litters import tabulate_all
 from .lives.records import listed_width
 from .machine.jit import inline, kernel
 from .machine.lanes import LANES
 from .machine.streams import split
 from .machine.sums import SPAN
-from .moves import add_rows
+from .moves import add_rows, move_rows
 from .plan import Plan
 from .rates import begin_step, run
 from .state import (
     BIRTHS,
-    BREED,
     CLOSE,
     CONCEIVE,
     CONCEIVED,
@@ -21,10 +21,10 @@ from .state import (
     DISPERSE,
     DONE,
     DRAW,
-    DRAW_FATES,
     DRAW_IN_PARTS,
     ENDED,
     FAILED,
+    FOLLOW_RULES,
     FOUND,
     FOUNDED,
     ID_MASK,
@@ -36,7 +36,6 @@ from .state import (
     MATE,
     MOVE,
     MOVE_IN_PARTS,
-    MOVE_ROWS,
     MOVED,
     NEEDS_ROOM,
     NEEDS_SAMPLER,
@@ -57,8 +56,6 @@ from .state import (
 BUDGET = 20_000_000
 #: From this size, threads that have no replicate of their own share a step.
 SHARED_FROM = 150_000
-#: Every newborn makes a draw even if it is thinned, and a step must end in seconds.
-MAX_CONCEIVED = 2**32 - 1
 
 
 @kernel
@@ -68,24 +65,20 @@ def advance(plan: Plan) -> int:
     replicates, steps = plan.counts.shape[0], plan.counts.shape[1] - 1
     refilled = settings.first_release_edge < len(plan.edges)
     if now.next == START:
-        for year in range(len(plan.broods)):
-            now.year = year
-            for brood in range(plan.broods.shape[1]):
-                tabulate(plan, plan.broods[year, brood], plan.ladder[year], brood)
+        tabulate_all(plan)
         now.next = FOUND
     while now.replicate < replicates:
         if work > BUDGET:
             return PAUSED
         if now.next == FOUND:
-            if not _found(plan):
+            if not found(plan):
                 return NEEDS_ROOM
-            now.replicate_key = split(settings.key, now.first_replicate + now.replicate)
             run(plan, KEEP_TIES, FOUNDED)
             run(plan, KEEP_TRAITS, FOUNDED)
             run(plan, KEEP_RECORDS, FOUNDED)
             now.next, work = DRAW, work + now.living + 50
         if now.next == DRAW:
-            if not _can_draw(plan):
+            if now.living + SPAN > len(plan.fates):
                 return NEEDS_ROOM
             if now.step == steps or (now.living == 0 and not refilled):
                 run(plan, KEEP_RECORDS, ENDED)
@@ -117,7 +110,7 @@ def advance(plan: Plan) -> int:
             now.next = CLOSE
             if now.parts > 1:
                 return MOVE_IN_PARTS
-            run(plan, MOVE_ROWS, 0)
+            move_rows(plan, 0)
         if not _follow_lives(plan):
             return FAILED
         work += now.living + now.conceived + 100
@@ -129,18 +122,21 @@ def advance(plan: Plan) -> int:
 @kernel
 def do_part(plan: Plan, reason: int, part: int) -> bool:
     """One thread's share of what `advance` handed out. The results are those of a single thread."""
-    return _draw(plan, part) if reason == DRAW_IN_PARTS else run(plan, MOVE_ROWS, part)
+    if reason == DRAW_IN_PARTS:
+        return _draw(plan, part)
+    move_rows(plan, part)
+    return True
 
 
 @inline
 def _draw(plan: Plan, part: int) -> bool:
     """What each individual draws for itself. False if a rule goes wrong."""
-    return (
-        run(plan, DRAW_FATES, part)
-        and run(plan, BREED, part)
-        and run(plan, MATE, 0)
-        and run(plan, THIN, part)
-    )
+    if not plan.phases[FOLLOW_RULES]:
+        draw_fates(plan, part)
+    elif not run(plan, FOLLOW_RULES, part):
+        return False
+    breed(plan, part)
+    return run(plan, MATE, 0) and run(plan, THIN, part)
 
 
 @inline
@@ -188,13 +184,14 @@ def _follow_lives(plan: Plan) -> bool:
 
 
 @inline
-def _found(plan: Plan) -> bool:
+def found(plan: Plan) -> bool:
     """Write the founders' rows, if there is room."""
     now, sizes, living = plan.now, plan.counts[plan.now.replicate, 0], 0
     for stage in range(len(sizes)):
         living += sizes[stage]
     now.living = now.arrivals = now.next_living = now.next_id = living
     now.conceived = start = 0
+    now.replicate_key = split(plan.settings.key, now.first_replicate + now.replicate)
     if not _fits(plan, 0):
         return False
     for stage in range(len(sizes)):
@@ -206,19 +203,10 @@ def _found(plan: Plan) -> bool:
 
 
 @inline
-def _can_draw(plan: Plan) -> bool:
-    """Whether there is room for everyone's fate, and for a cut to list its candidates in the next rows."""
-    needed = plan.now.living + SPAN
-    return needed <= len(plan.fates) and (
-        needed <= len(plan.rows[~plan.now.step & 1]) or not plan.phases[CUT]
-    )
-
-
-@inline
 def _fits(plan: Plan, census: int) -> bool:
     """Whether the rows and the logs can take a census. Everyone with an id will need a death entry."""
     now = plan.now
-    fits = now.next_living + LANES <= len(plan.rows[census & 1])
+    fits = now.next_living + LANES <= len(plan.stage_of[census & 1])
     if plan.phases[INBREED]:
         fits &= now.next_living < len(plan.kinship) and now.next_living + SPAN <= len(plan.labels)
         fits &= census == 0 or now.arrivals < len(plan.new_kinship)

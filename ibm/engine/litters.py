@@ -26,6 +26,14 @@ from .state import (
 
 
 @inline
+def tabulate_all(plan: Plan) -> None:
+    for year in range(len(plan.broods)):
+        plan.now.year = year
+        for brood in range(plan.broods.shape[1]):
+            tabulate(plan, plan.broods[year, brood], plan.ladder[year], brood)
+
+
+@inline
 def tabulate(plan: Plan, brood: Rate, ladder: Table, index: int) -> None:
     """Set the rungs of one of this year's broods. If its law is too wide, every mother passes them all."""
     if brood.law == LITTER:

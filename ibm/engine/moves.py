@@ -1,10 +1,11 @@
 """The end of a step: the survivors close ranks, the newborn and released join them, and all are counted."""
 
+import numpy as np
+
 from .fates import alive, stretch
 from .machine.jit import inline
-from .machine.lanes import LANES, count_up, fetch_ahead, first, load, same, store
+from .machine.lanes import LANES, count_up, fetch_ahead, fill, first, load
 from .machine.packing import append
-from .machine.slots import phase
 from .machine.sums import count_each
 from .plan import Plan
 from .state import BIRTH_ZERO, ID_BITS, SURVIVING
@@ -13,9 +14,9 @@ from .state import BIRTH_ZERO, ID_BITS, SURVIVING
 _CACHED = 20_000
 
 
-@phase
-def move_rows(plan: Plan, part: int) -> bool:
-    """Write the next rows: the survivors in their order, and then the arrivals, edge by edge."""
+@inline
+def move_rows(plan: Plan, part: int) -> None:
+    """Write the next rows: the survivors in their order, and then the arrivals."""
     (begin, end), now, last = stretch(plan, part), plan.now, part == plan.now.parts - 1
     start = 0
     for earlier in range(part):
@@ -26,33 +27,34 @@ def move_rows(plan: Plan, part: int) -> bool:
     count_each(census, plan.fates, begin, end)
     for at in range(begin, end, LANES):
         survivors = first(end - at) & alive(load(plan.fates, at))
-        if now.living > _CACHED:
-            fetch_ahead(plan.rows[now.step & 1], at)
-            fetch_ahead(rows, cursor)
-        append(stages, cursor, plan.fates, at, survivors)
-        cursor = append(rows, cursor, plan.rows[now.step & 1], at, survivors)
+        if plan.settings.identified:
+            if now.living > _CACHED:
+                fetch_ahead(plan.rows[now.step & 1], at)
+                fetch_ahead(rows, cursor)
+            append(rows, cursor, plan.rows[now.step & 1], at, survivors)
+        cursor = append(stages, cursor, plan.fates, at, survivors)
     if last and now.arrivals:
-        identity = now.next_id
-        for index in range(plan.settings.first_birth_edge, len(plan.edges)):
-            stage, size = plan.edges[index].target, plan.edges[index].arriving
-            if size == 0:
-                continue
-            age = (
-                plan.settings.newborn_age
-                if index < plan.settings.first_release_edge
-                else plan.stages[stage].age
-            )
-            add_rows(plan, now.step + 1, cursor, size, stage, identity, age)
-            census[stage] += size
+        add_arrivals(plan, cursor)
+
+
+@inline
+def add_arrivals(plan: Plan, cursor: int) -> None:
+    """Write the rows of the newborn and the released, edge by edge, and count them."""
+    settings, census, identity = plan.settings, plan.now.step + 1, plan.now.next_id
+    for index in range(settings.first_birth_edge, len(plan.edges)):
+        edge = plan.edges[np.uint32(index)]
+        stage, size = edge.target, edge.arriving
+        if size:
+            age = settings.newborn_age if index < settings.first_release_edge else plan.stages[stage].age
+            add_rows(plan, census, cursor, size, stage, identity, age)
+            plan.counts[plan.now.replicate, census, stage] += size
             cursor, identity = cursor + size, identity + size
-    return True
 
 
 @inline
 def add_rows(plan: Plan, census: int, start: int, size: int, stage: int, identity: int, age: int) -> None:
     """Rows of one stage and age, with ids counting up. An age of −1 is unknown. Later rows are spoiled."""
-    row, done = identity if age < 0 else (census - age + BIRTH_ZERO) << ID_BITS | identity, 0
-    while done < size:
+    fill(plan.stage_of[census & 1], start, size, stage)
+    row = identity if age < 0 else (census - age + BIRTH_ZERO) << ID_BITS | identity
+    for done in range(0, size * plan.settings.identified, LANES):
         count_up(plan.rows[census & 1], start + done, row + done)
-        store(plan.stage_of[census & 1], start + done, same(stage))
-        done += LANES

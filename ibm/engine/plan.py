@@ -57,7 +57,7 @@ class Plan(Slots):
     factors = Slot("f8", 1)
     counts = Slot("i8", 3)  # (replicates, steps + 1, stages): step 0 is given, and the rest is 0
     sums = Slot("i8", 3)  # the counts by the stages that are shown, if those are others
-    class_ends = Slot("i8", 1)  # where the classes of each of them end
+    shown_as = Slot("i8", 1)  # which of them each class of one site belongs to
     one_site = Slot("i8", 1)  # room to add the sites up
     removed = Slot("i8", 3)  # (replicates, steps, cuts × stages)
     pools = Slot(state.layout(state.Pool), 1)

@@ -12,7 +12,6 @@ from .machine.tables import next_label, set_chance
 from .plan import Plan
 from .state import (
     BEVERTON_HOLT,
-    BREED,
     CROWDED,
     FACTORS,
     FIRST_YEAR,
@@ -85,7 +84,7 @@ def _vary_survivals(plan: Plan, deviates: Table, at: int, stages: Mask) -> None:
 @inline
 def _vary_broods(plan: Plan, deviates: Table, at: int, stages: Mask, brood_of: Table) -> None:
     rates, ladder, turn = plan.broods[plan.now.year], plan.ladder[plan.now.year], plan.now.turn
-    noise, factor, individuals = -1, 1.0, plan.phases[BREED] != 0
+    noise, factor, individuals = -1, 1.0, plan.settings.individuals
     while stages:
         index, stages = next_label(brood_of, at, stages)
         rate = rates[index]

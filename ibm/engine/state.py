@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 Table = NDArray[Any]
 
-# A row is one individual in 63 bits: its birth step above its id. Its stage is kept beside it.
+# A row is one individual in 63 bits: its birth step above its id. Its stage is kept beside it, and is all
+# that is kept unless `Settings.identified`.
 ID_BITS = 41
 ID_MASK = 2**ID_BITS - 1
 BIRTH_ZERO = 2**21  # added to a birth step, which is negative for founders; 0 itself means unknown
@@ -41,10 +42,12 @@ LITTERS, OWN_LITTERS, RULES = 6, 8, 10
 YIELD, POOL, MATES, FATHERS, EMBRYOS, GAMETES, STRANGERS, LEAVING, JOURNEYS = range(14, 23)
 
 # Where a step stands, so that a kernel can return and be called again.
-START, FOUND, DRAW, CONCEIVE, SETTLE, MOVE, CLOSE = range(7)
+START, FOUND, DRAW, CONCEIVE, SETTLE, MOVE, CLOSE, ONE_PASS = range(8)
 
 # Why a kernel returned.
-DONE, PAUSED, NEEDS_ROOM, TOO_MANY, DRAW_IN_PARTS, MOVE_IN_PARTS, NEEDS_SAMPLER, FAILED = range(8)
+DONE, PAUSED, NEEDS_ROOM, TOO_MANY, DRAW_IN_PARTS, MOVE_IN_PARTS, NEEDS_SAMPLER, FAILED, NEEDS_THREADS = (
+    range(9)
+)
 
 # The rows of `Plan.me`, and the roles of rules.
 AGE, STAGE, TIME, SIZE, CAPACITY, SURVIVAL, FERTILITY, SEX, PATCH, INBREEDING, COUNTS = range(11)
@@ -52,21 +55,10 @@ IDENTITY, ANSWER, TRAITS = range(11, 14)
 SURVIVAL_RULE, FERTILITY_RULE, INHERIT_RULE, UPDATE_RULE = range(4)
 
 # The phases are compiled apart, so that a run compiles only those that it uses. See `slots.phase`.
-PHASES = 19
-(
-    VARY_RATES,
-    SET_CROWDING,
-    DRAW_FATES,
-    BREED,
-    THIN,
-    CUT,
-    MOVE_ROWS,
-    TRACE_MOTHERS,
-    KEEP_TRAITS,
-    KEEP_RECORDS,
-) = range(10)
-TABULATE_SIZES, SAMPLE_LITTER = range(10, 12)
-MIX_YEARS, MATE, TALLY, INBREED, DISPERSE, KEEP_TIES, SUM_CLASSES = range(12, PHASES)
+PHASES = 17
+VARY_RATES, SET_CROWDING, FOLLOW_RULES, THIN, CUT, TRACE_MOTHERS, KEEP_TRAITS, KEEP_RECORDS = range(8)
+TABULATE_SIZES, SAMPLE_LITTER = range(8, 10)
+MIX_YEARS, MATE, TALLY, INBREED, DISPERSE, KEEP_TIES, SUM_CLASSES = range(10, PHASES)
 
 # When records and traits are seen to.
 FOUNDED, MOVED, ENDED = range(3)
@@ -105,6 +97,8 @@ def layout(record: type) -> np.dtype[Any]:
 class Settings:
     key: int
     limit: int  # on the living of one replicate
+    individuals: bool  # whether this is the individual engine
+    identified: bool  # whether anything can ask for an id or an age
     newborn_age: int
     only_survivors_breed: bool
     first_brood: int  # CLONES if a rule sets the young
@@ -155,7 +149,7 @@ class Clock:
     first_replicate: int
     replicate: Index  # within the batch
     step: Index
-    next: int  # from START to CLOSE
+    next: int  # from START to ONE_PASS
     replicate_key: int
     key: int  # of this step
     living: int

@@ -62,7 +62,5 @@ def tally_individuals(plan: Plan, part: int) -> bool:
 @phase
 def sum_classes(plan: Plan, part: int) -> bool:
     """At the end of a replicate, while its counts are still in the processor's cache."""
-    sum_columns(
-        plan.counts[plan.now.replicate], plan.class_ends, plan.one_site, plan.sums[plan.now.replicate]
-    )
+    sum_columns(plan.counts[plan.now.replicate], plan.shown_as, plan.one_site, plan.sums[plan.now.replicate])
     return True

@@ -7,9 +7,10 @@ from threading import Event, Lock
 import numpy as np
 
 from ibm.engine import state
-from ibm.engine.births import sample_litter
+from ibm.engine.bare import advance_bare
+from ibm.engine.births import MAX_CONCEIVED, sample_litter
 from ibm.engine.counts import advance_counts
-from ibm.engine.individuals import MAX_CONCEIVED, advance, do_part
+from ibm.engine.individuals import advance, do_part
 from ibm.engine.plan import Plan
 
 from .job import Job
@@ -94,8 +95,11 @@ class _Batch:
 
     def _run_individuals(self, helpers: ThreadPoolExecutor, parts: int) -> Logs:
         plan, space = self.plan, Workspace(self.job, self.plan, parts)
-        while self._go_on(reason := advance(plan)):
-            if reason == state.NEEDS_ROOM:
+        kernel = advance_bare if self.job.is_bare else advance
+        while self._go_on(reason := kernel(plan)):
+            if reason == state.NEEDS_THREADS:
+                kernel = advance
+            elif reason == state.NEEDS_ROOM:
                 try:
                     space.make_room()
                 except MemoryError:

@@ -6,16 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ibm.engine import state
-from ibm.engine.births import breed
 from ibm.engine.cuts import cut_counts, cut_individuals, cut_patches
-from ibm.engine.fates import draw_fates, thin
+from ibm.engine.fates import thin
 from ibm.engine.litters import tabulate_sizes
 from ibm.engine.lives.mothers import trace_mothers
 from ibm.engine.lives.records import keep_records
 from ibm.engine.lives.rules import draw_by_rules
 from ibm.engine.lives.traits import keep_traits
 from ibm.engine.machine.slots import phase
-from ibm.engine.moves import move_rows
 from ibm.engine.plan import Plan
 from ibm.engine.rates import set_crowding, vary_rates
 from ibm.engine.state import Table
@@ -72,6 +70,23 @@ class Job:
     at_once: int  # how many replicates run at the same time
     log_room: list[int] = field(default_factory=list)  # bytes that the logs may still take, once known
 
+    @cached_property
+    def keeps_records(self) -> bool:
+        return self.histories or bool(self.list_at.any())
+
+    @cached_property
+    def identifies(self) -> bool:
+        """Whether anything can ask for an individual's id or age."""
+        return bool(self.keeps_records or self.rules.roles or self.rules.traits or self.has_genes)
+
+    @cached_property
+    def is_bare(self) -> bool:
+        """Whether `advance_bare` can run it."""
+        tables = self.tables
+        events = set(self.phases.nonzero()[0].tolist()) - {state.SUM_CLASSES, state.TABULATE_SIZES}
+        released = tables["settings"]["first_release_edge"] < len(tables["edges"])
+        return not (self.identifies or events or released or len(tables["survivals"]) > 1)
+
     @property
     def keeps_litters(self) -> bool:
         """Whether each mother's litter is written down."""
@@ -121,14 +136,13 @@ class Job:
             removed=_flat(self.removed[chosen]),
         )
         plan.now["first_replicate"], plan.now["rule"] = self.first_replicate + batch.start, -1
-        plan.pools = np.zeros(
-            len(plan.edges) * bool(len(plan.cut_stages) or self.has_sexes), state.layout(state.Pool)
-        )
+        if len(plan.cut_stages) or self.has_sexes:
+            plan.pools = np.zeros(len(plan.edges), state.layout(state.Pool))
         if any(site.capacity is not None for site in self.model.sites):
             plan.capacity = np.ascontiguousarray(self.capacity[chosen].swapaxes(1, 2))
         if self.sums is not None:
             shown = plan.stages["shown"][: plan.settings["classes"]]
-            plan.sums, plan.class_ends = self.sums[chosen], np.bincount(shown).cumsum()
+            plan.sums, plan.shown_as = self.sums[chosen], shown.astype(np.int64)
             plan.one_site = np.zeros(len(shown), np.int64)
         plan.phases, plan.rules = self.phases.copy(), self._rules
         return plan
@@ -168,19 +182,17 @@ class Job:
         }
         if individuals:
             wanted |= {
-                state.DRAW_FATES: (draw_by_rules if ruled else draw_fates, True),
-                state.BREED: (breed, self.keeps_litters or tables["broods"]["scale"].any()),
+                state.FOLLOW_RULES: (draw_by_rules, ruled),
                 state.THIN: (thin, thinned),
                 state.TALLY: (tally_individuals, self.has_sexes or tallies.harvested is not None),
                 state.INBREED: (inbreed, self.has_genes),
-                state.MOVE_ROWS: (move_rows, True),
                 state.TRACE_MOTHERS: (trace_mothers, self.histories or self.rules.traits or self.has_genes),
                 state.KEEP_TRAITS: (keep_traits, self.rules.traits),
                 state.KEEP_TIES: (
                     keep_pedigree if self.has_genes else keep_partners,
                     self.has_genes or settings["faithful"],
                 ),
-                state.KEEP_RECORDS: (keep_records, self.histories or self.list_at.any()),
+                state.KEEP_RECORDS: (keep_records, self.keeps_records),
                 state.TABULATE_SIZES: (tabulate_sizes, tables["litter_sizes"].size),
             }
         found = np.zeros(state.PHASES, np.int64)

@@ -225,9 +225,12 @@ def _limit(
         return whole(asked, "max_individuals", low=1, high=MAX_COUNT)
     if engine == "counts":
         return MAX_COUNT
-    # With their room to grow, litters take 10 bytes, each trait 20, and line-ups and partners 80.
+    # With their room to grow, litters take 10 bytes, each trait 20, and line-ups and partners 80. A cut's
+    # list takes 10, for which there is room to spare unless ids are kept.
     structured = bool(model.sites[0].sexes) or len(model.sites) > 1
-    extra = 10 * bool(histories or rules.roles or structured) + 20 * len(rules.traits) + 80 * structured
+    followed = bool(histories or rules.roles or rules.traits)
+    extra = 10 * (followed or structured) + 20 * len(rules.traits) + 80 * structured
+    extra += 10 * bool(followed and cut_count(model) and not structured)
     return limits.individual_limit(at_once, extra)
 
 

@@ -228,9 +228,11 @@ ModelLike = Model | LifeCycle | LifeTable | StageDurations
 
 
 def as_model(model: ModelLike) -> Model:
-    if hasattr(model, "patches"):
+    if isinstance(model, Model):
+        return model
+    if "patches" in getattr(model, "__dict__", ()):
         raise ModelError("This needs one population, but got a Metapopulation. Pass one of its .patches.")
-    return model if isinstance(model, Model) else Model(model)
+    return Model(model)
 
 
 def law_and_ceiling(density: Any, ceiling: Ceiling | None) -> tuple[Any, Ceiling | None]:

@@ -48,3 +48,17 @@ def everything(size=60, density=None, **options):
         releases=mr.Release({"small": 3}, when=mr.Schedule(every=2)),
         **options,
     )
+
+
+#: Bare life cycles, which between them take every way through `advance_bare`.
+BARE = {
+    "ages": STEADY,
+    "sizes, with newborns in several": plant(),
+    "a tall ladder": mr.LifeCycle([[0.1, 0], [0.03, 0.8]], [[0, 14], [0, 0]]),
+    "litters with no ladder": mr.LifeCycle([[0, 0], [0.01, 0.5]], [[0, 90], [0, 0]]),
+    "listed litters": plant(offspring=mr.Litter({1: 0.5, 12: 0.5})),
+    "clones": mr.LifeCycle([[0.2, 0], [0.2, 0.6]], [[0, 1], [0, 0]], [[0, 0.1], [0, 0.2]]),
+    "forty nurseries": mr.LifeCycle(np.eye(40) / 2, np.roll(np.eye(40), 1, axis=0) / 2),
+    "outgrowing its room": mr.LifeCycle([[0.5]], [[2]]),
+    "classes": mr.Model(plant(), aging=mr.Aging(max_age=9)),
+}

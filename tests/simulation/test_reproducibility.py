@@ -6,9 +6,12 @@ import pytest
 
 import ibm
 import matrix_ref as mr
+from ibm.engine.bare import SHARED_FROM as BARE_SHARED_FROM
+from ibm.engine.bare import advance_bare
 from ibm.engine.individuals import SHARED_FROM
+from ibm.simulation import driver
 
-from .models import STEADY, everything, plant
+from .models import BARE, STEADY, everything, plant
 
 ENGINES = ["individuals", "counts"]
 SMALL = {"initial": 60, "steps": 12, "seed": 1}
@@ -102,3 +105,36 @@ def test_an_expanded_model_with_sexes_is_the_same_process():
     model = mr.Model(cycle, sexes=mr.Sexes(females_per_male=1), inbreeding=mr.Inbreeding())
     run = ibm.simulate(model, initial=20, steps=12, replicates=3, seed=1).expanded()
     assert np.array_equal(run.replay(2).counts[0], run.counts[2])
+
+
+@pytest.mark.parametrize("name", BARE)
+def test_the_short_cut_for_a_bare_life_cycle_gives_the_counts_of_the_whole_step(name, monkeypatch):
+    model, kernels = BARE[name], []
+    monkeypatch.setattr(driver, "advance_bare", lambda plan: kernels.append("bare") or advance_bare(plan))
+    for size in (1, 33, 700):
+        settings = {"initial": [size] * len(model.stages), "steps": 7, "replicates": 20, "seed": 2}
+        whole = ibm.simulate(model, **settings, living=0)
+        assert not kernels
+        assert np.array_equal(ibm.simulate(model, **settings).counts, whole.counts) and kernels
+        kernels.clear()
+
+
+def test_threads_take_over_from_the_short_cut_when_a_population_has_grown():
+    cycle = mr.LifeCycle([[0.3, 0], [0.5, 0.8]], [[1, 2], [0, 0]])
+    one, three = (
+        ibm.simulate(cycle, initial=BARE_SHARED_FROM // 3, steps=4, seed=1, threads=n) for n in (1, 3)
+    )
+    assert one.totals[0, 1] < BARE_SHARED_FROM < one.totals[0, 2]
+    assert np.array_equal(one.counts, three.counts)
+
+
+@pytest.mark.parametrize("offspring", [mr.Poisson(), mr.NegativeBinomial(3), mr.Litter({9: 0.3, 30: 0.7})])
+def test_a_mother_has_the_same_litter_alone_as_among_many(offspring):
+    """A few mothers climb the ladder of litter sizes one by one, and many side by side."""
+    cycle, litters = mr.LifeCycle([[0]], [[12]], offspring=offspring), []
+    for mothers in (1, 32):
+        lives = ibm.simulate(
+            cycle, initial=mothers, steps=1, replicates=600, seed=1, histories=True
+        ).histories()
+        litters.append(lives.query("id == 0")["offspring"].to_numpy())
+    assert np.array_equal(*litters) and len(set(litters[0])) > 15

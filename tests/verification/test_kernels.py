@@ -13,7 +13,7 @@ import ibm
 import matrix_ref as mr
 from ibm.engine.individuals import SHARED_FROM
 from ibm.engine.machine.llvm import processor_has
-from tests.simulation.models import STEADY, TEXTBOOK, everything, many_stages, plant
+from tests.simulation.models import BARE, STEADY, TEXTBOOK, everything, many_stages, plant
 from tests.structure.models import BIRD, islands, pedigree
 
 pytestmark = pytest.mark.slow
@@ -33,6 +33,7 @@ def fingerprint():
     small = {"initial": 33, "steps": 9, "replicates": 30, "seed": 1}
     runs = [ibm.simulate(everything(), **small, rules=rules, histories=True, living="all")]
     tables = [many_stages(size) for size in (17, 65, 130, 520)]
+    runs += [ibm.simulate(one, **small | {"initial": [3] * len(one.stages)}) for one in BARE.values()]
     for model in (STEADY, TEXTBOOK, mr.LifeCycle([[0]], [[0]]), fertile, litters, everything(), *tables):
         start = small | {"initial": [33 if len(model.stages) < 17 else 2] * len(model.stages)}
         runs += [
@@ -107,7 +108,7 @@ def test_results_are_the_same_under_another_setting_of_the_compiler(name, digest
     assert done.stdout.strip() == digest()
 
 
-def test_a_run_compiles_only_the_phases_that_it_uses():
+def test_a_bare_life_cycle_compiles_one_kernel_and_no_phase():
     program = """
 import ibm, matrix_ref as mr
 from ibm.engine.machine.slots import phase
@@ -115,9 +116,10 @@ from ibm.simulation import driver, job
 ibm.simulate(mr.examples.load("killer-whale"), initial=60, steps=3)
 found = (vars(driver) | vars(job)).items()
 print(*sorted(name for name, one in found if isinstance(one, phase) and "_compiled" in vars(one)))
+print(*sorted(name for name, one in found if getattr(one, "signatures", None)))
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.stdout.split() == ["breed", "draw_fates", "move_rows"]
+    assert done.stdout.split() == ["advance_bare"]
 
 
 def test_a_model_compiles_the_phases_of_sexes_genes_and_patches_only_if_it_has_them():
@@ -143,17 +145,16 @@ def test_a_second_process_compiles_nothing():
     program = """
 import ibm
 from numba.core import event
-from ibm.simulation.compiling import needs_compiling
 from ibm.engine.machine.llvm import processor_has
-from tests.simulation.models import everything
-print(needs_compiling(), needs_compiling("counts"))
+from tests.simulation.models import STEADY, everything
 with event.install_recorder("numba:run_pass") as passes:
     ibm.simulate(everything(), initial=60, steps=3, histories=True).histories()
     ibm.simulate(everything(), initial=60, steps=3, engine="counts")
+    ibm.simulate(STEADY, initial=60, steps=3)
 print(len(passes.buffer))
 """
     for _ in range(2):
         done = subprocess.run(
             [sys.executable, "-c", program], cwd=Path(__file__).parents[2], capture_output=True, text=True
         )
-    assert done.stdout.split() == ["False", "False", "0"]
+    assert done.stdout.split() == ["0"]

@@ -26,7 +26,6 @@ from ..state import (
     IDENTITY,
     INBREEDING,
     PATCH,
-    ROUTES,
     RULES,
     SEX,
     SIZE,
@@ -118,7 +117,6 @@ def ask(plan: Plan, role: int, size: int, first: int) -> bool:
 def draw_by_rules(plan: Plan, part: int) -> bool:
     """`draw_fates`, with each one's own survival, or with her own young. False if a rule goes wrong."""
     now, surviving = plan.now, 0
-    key, route_key = split(now.key, FATES), split(now.key, ROUTES)
     show_census(plan)
     for at in range(0, now.living, LANES):
         stages, present = stages_at(plan, at), first(now.living - at)
@@ -126,10 +124,10 @@ def draw_by_rules(plan: Plan, part: int) -> bool:
         if not ask(plan, SURVIVAL_RULE, count(present), at):
             return False
         if plan.rules[SURVIVAL_RULE]:
-            survivors = _survive(plan, key, at, count(present))
+            survivors = _survive(plan, split(now.key, FATES), at, count(present))
         else:
-            survivors = survive(plan, key, at, stages, present)
-        store(plan.fates, at, move_on(plan, route_key, at, stages, survivors))
+            survivors = survive(plan, at, stages, present)
+        store(plan.fates, at, move_on(plan, at, stages, survivors))
         surviving += count(survivors)
         if not ask(plan, FERTILITY_RULE, count(present), at):
             return False

@@ -5,10 +5,13 @@ so `&`, `|` and `~` are the operations on sets. LLVM turns these functions into 
 instructions, or whatever the processor has, and the results are the same everywhere.
 """
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numpy.typing import NDArray
 
+from .jit import inline
 from .llvm import (
     BIT,
     I8,
@@ -125,6 +128,16 @@ def store(builder: Builder, array: Memory, at: Value, lanes: Value) -> None:
         array.address(at, I64(LANES), items),
         align=2,
     )
+
+
+@inline
+def fill(array: NDArray[np.uint16], at: int, size: int, value: int) -> None:
+    """Write a value into so many items. Up to 32 more are spoiled."""
+    store(array, at, same(value))
+    done = LANES
+    while done < size:
+        store(array, at + done, same(value))
+        done += LANES
 
 
 @primitive(types.int64)

@@ -5,10 +5,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 
 from .lanes import LANES, from_mask
 from .llvm import (
     I8,
+    I16,
     I32,
     I64,
     Builder,
@@ -39,6 +41,19 @@ def append(builder: Builder, out: Memory, cursor: Value, source: Memory, at: Val
     def items(lane: Value, size: int) -> Value:
         return builder.load(
             source.address(builder.add(at, lane), I64(size), ir.VectorType(out.item, size)), align=2
+        )
+
+    return _append(builder, out, cursor, items, mask)
+
+
+@primitive(types.int64)
+def append_lanes(builder: Builder, out: Memory, cursor: Value, lanes: Value, mask: Value) -> Value:
+    """`append` for `Lanes` that are at hand."""
+
+    def items(lane: Value, size: int) -> Value:
+        stored = builder.bitcast(cgutils.alloca_once_value(builder, lanes), I16.as_pointer())
+        return builder.load(
+            builder.bitcast(builder.gep(stored, [lane]), ir.VectorType(I16, size).as_pointer()), align=2
         )
 
     return _append(builder, out, cursor, items, mask)

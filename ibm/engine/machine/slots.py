@@ -49,7 +49,8 @@ class Slot:
                 raise TypeError(
                     f"{self.name} must be a contiguous {self.ndim}-dimensional array of {self.dtype}."
                 )
-            self.words.pack_into(plan.table, 8 * Slot.WORDS * place, array.ctypes.data, *array.shape)
+            address = array.ctypes.data if array.size else 0
+            self.words.pack_into(plan.table, 8 * Slot.WORDS * place, address, *array.shape)
         vars(plan)[self.name] = value  # which keeps the memory alive
 
 

@@ -108,15 +108,25 @@ def compare(
     )
 
 
+def _tail(builder: Builder, key: Value, index: Value) -> Value:
+    bits = _mix(builder, _counter(builder, key, builder.add(index, I64(_TAILS_FROM))))
+    return builder.lshr(_as_draw(builder, bits), I64(62 - TAIL_BITS))
+
+
+@primitive(types.int64)
+def whole_draw(builder: Builder, draws: list[Value], lane: Value) -> Value:
+    """That of one lane, head and tail."""
+    heads, key, index = draws
+    head = builder.zext(builder.extract_element(heads, lane), I64)
+    return builder.or_(builder.shl(head, I64(TAIL_BITS)), _tail(builder, key, builder.add(index, lane)))
+
+
 def _break_ties(
     builder: Builder, ties: Value, key: Value, index: Value, limits: Value, which: Value
 ) -> Value:
     mask = cgutils.alloca_once_value(builder, I64(0))
     with each_bit(builder, ties) as (_, lane):
-        place = builder.add(builder.add(index, lane), I64(_TAILS_FROM))
-        tail = builder.lshr(
-            _as_draw(builder, _mix(builder, _counter(builder, key, place))), I64(62 - TAIL_BITS)
-        )
+        tail = _tail(builder, key, builder.add(index, lane))
         limit = builder.load(
             builder.gep(limits, [builder.zext(builder.extract_element(which, lane), I64)]), align=2
         )

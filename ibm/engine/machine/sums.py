@@ -7,7 +7,7 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from .jit import inline, routine
-from .lanes import LANES, Lanes, Mask, count, equal, in_lane, lowest, total
+from .lanes import LANES, Lanes, Mask, count, equal, in_lane, lowest, nonzero, total
 from .llvm import I8, I16, I64, Builder, Memory, Value, primitive, spread
 
 #: `count_each` reads so many labels at a time.
@@ -17,22 +17,24 @@ _LABELS = ir.VectorType(I16, SPAN)
 
 @routine
 def sum_columns(
-    table: NDArray[np.int64], ends: NDArray[np.int64], spare: NDArray[np.int64], sums: NDArray[np.int64]
+    table: NDArray[np.int64], labels: NDArray[np.int64], spare: NDArray[np.int64], sums: NDArray[np.int64]
 ) -> None:
-    """Fold each row to the length of `spare`, and add up its columns from one of `ends` to the next."""
+    """Fold each row to the length of `spare`, and add each column to the sum at its label."""
     for row in range(len(table)):
-        for column in range(len(spare)):
-            spare[column] = 0
-        for start in range(0, table.shape[1], len(spare)):
-            part = table[row, start:]
+        cells = table[row]
+        if len(cells) > len(spare):
             for column in range(len(spare)):
-                spare[column] += part[column]
-        so_far = before = 0
-        for column in range(len(spare)):
-            spare[column] = so_far = so_far + spare[column]
-        for index in range(len(ends)):
-            so_far = spare[np.uint64(ends[index] - 1)]
-            sums[row, index], before = so_far - before, so_far
+                spare[column] = 0
+            for start in range(0, len(cells), len(spare)):
+                part = cells[start:]
+                for column in range(len(spare)):
+                    spare[column] += part[column]
+            cells = spare
+        for at in range(0, len(cells), LANES):
+            filled = nonzero(cells, at)
+            while filled:
+                place, filled = np.uint64(at + lowest(filled)), filled & (filled - 1)
+                sums[row, np.uint64(labels[place])] += cells[place]
 
 
 @inline

@@ -68,6 +68,11 @@ def set_chance(builder: Builder, chances: Memory, place: Value, chance: Value) -
     builder.store(limit, builder.gep(_limits(builder, chances), [place]), align=2)
 
 
+@primitive(types.int64)
+def threshold_in(builder: Builder, chances: Memory, place: Value) -> Value:
+    return builder.load(builder.gep(_limits(builder, chances), [place]), align=2)
+
+
 @inline
 def copy_chance(chances: NDArray[np.uint16], source: NDArray[np.uint16], place: int) -> None:
     """From one table to another of the same length."""

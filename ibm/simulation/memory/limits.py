@@ -2,6 +2,8 @@
 
 import math
 import os
+import time
+from functools import lru_cache
 
 import numpy as np
 
@@ -47,7 +49,14 @@ def free_memory() -> int:
 
 def individual_limit(threads: int | None = None, extra_bytes: int = 0) -> int:
     """The default cap on the living of one replicate, when `threads` replicates run at once."""
-    return int(free_memory() * MEMORY_SHARE) // ((BYTES_PER_INDIVIDUAL + extra_bytes) * (threads or cores()))
+    free = _free_lately(time.monotonic_ns() // 10**8)
+    return int(free * MEMORY_SHARE) // ((BYTES_PER_INDIVIDUAL + extra_bytes) * (threads or cores()))
+
+
+@lru_cache(maxsize=1)
+def _free_lately(tenth_of_a_second: int) -> int:
+    """Asking the system costs as much as a small run."""
+    return free_memory()
 
 
 def kinship_limit(threads: int, held: int) -> int:

@@ -40,42 +40,50 @@ class Workspace:
     """Gives a plan its rows and its logs, and grows them."""
 
     def __init__(self, job: Job, plan: Plan, parts: int) -> None:
-        self.job, self.plan, traits = job, plan, len(job.rules.traits)
+        self.job, self.plan = job, plan
+        plan.settings["individuals"], plan.settings["identified"] = True, job.identifies
         # Spare columns keep one thread's counters out of the cache lines of the next.
         plan.tally = np.zeros((parts, state.CONCEIVED + len(plan.nurseries) + 16), np.int64)
         plan.censuses = np.zeros((parts - 1, len(plan.stages)), np.int64)
         plan.litter_chances = np.zeros(state.MAX_RUNGS)
-        plan.filled, plan.list_at = np.zeros(len(_LOGS), np.int64), job.list_at
-        plan.list_cursors = np.zeros(len(plan.stages), np.int64)
+        if job.is_structured:
+            plan.bounds = np.zeros(2 * len(plan.sites), np.int64)
         if job.is_structured or any("counts" in job.rules.inputs(role) for role in job.rules.roles):
             plan.settings["shown_stages"] = len(job.model.stages)
+        self.genes = GeneRoom(plan, job.founders.pedigree, job.at_once) if job.has_genes else None
+        if job.identifies:
+            self._prepare_lives()
+        self.logs = Logs(plan.marks)
+        # Unless anything needs both the old rows and the new, the survivors close ranks where they stand.
+        self.in_place = parts == 1 and not (plan.phases[state.TRACE_MOTHERS] or job.has_ties or job.is_bare)
+
+    def _prepare_lives(self) -> None:
+        """For logs, rules and founders from a table."""
+        job, plan, traits = self.job, self.plan, len(self.job.rules.traits)
+        plan.filled, plan.list_at = np.zeros(len(_LOGS), np.int64), job.list_at
+        plan.list_cursors = np.zeros(len(plan.stages), np.int64)
         counts = len(plan.sites) * int(plan.settings["shown_stages"]) // LANES + 1
         plan.shown, plan.me = np.zeros(LANES, np.int64), np.zeros((state.TRAITS + traits + counts, LANES))
-        plan.bounds = np.zeros(2 * len(plan.sites), np.int64)
-        self.genes = GeneRoom(plan, job.founders.pedigree, job.at_once) if job.has_genes else None
         plan.first_traits = np.array(list(job.rules.traits.values()), float).reshape(traits, 1)
         if job.histories:
             plan.marks = np.zeros(plan.counts.shape[:2], np.int64)
         classes, ages = job.founders.classes, job.founders.ages
         if classes is not None and ages is not None and job.founders.traits is not None:
             births = np.where(ages < 0, 0, state.BIRTH_ZERO - ages)
-            plan.founders = (births << state.ID_BITS | np.arange(len(ages)))[
-                np.argsort(classes, kind="stable")
-            ]
+            rows = births << state.ID_BITS | np.arange(len(ages))
+            plan.founders = rows[np.argsort(classes, kind="stable")]
             plan.first_traits = np.ascontiguousarray(np.hstack([plan.first_traits, job.founders.traits]))
-        self.logs = Logs(plan.marks)
-        # Unless anything needs both the old rows and the new, the survivors close ranks where they stand.
-        needs_both = plan.phases[state.CUT] or plan.phases[state.TRACE_MOTHERS] or job.has_ties
-        self.in_place = parts == 1 and not needs_both
 
     def make_room(self) -> None:
         """Grow whatever the kernel is about to fill."""
         job, plan, now = self.job, self.plan, self.plan.now
         census = 0 if now["next"] == state.FOUND else int(now["step"]) + 1
+        if now["next"] == state.ONE_PASS:
+            self._fit_rows(census % 2, int(now["next_living"]))
+            plan.tally[:] = 0  # for the step starts again
+            return
         if now["next"] == state.DRAW:
             self._fit_draws(int(now["living"]))
-            if plan.phases[state.CUT]:
-                self._fit_rows(census % 2, int(now["living"]))
             return
         if now["next"] == state.SETTLE:
             self._check_logs(8 * int(now["conceived"]), census, spend=False)
@@ -105,6 +113,8 @@ class Workspace:
                 plan.fertile = np.empty(_roomy(size) // LANES, np.int64)
             if self.job.is_structured:
                 self._fit_scratch(_roomy(size))
+            elif plan.phases[state.CUT]:  # which lists its candidates
+                plan.scratch = np.empty((1, _roomy(size)), np.int64)
 
     def _fit_scratch(self, size: int) -> None:
         if size + SPAN > len(self.plan.labels):
@@ -113,20 +123,24 @@ class Workspace:
 
     def _fit_rows(self, side: int, size: int) -> None:
         plan = self.plan
-        if size + SPAN <= len(plan.rows[side]):
+        if size + SPAN <= len(plan.stage_of[side]):
             return
-        if self.in_place:
-            living = int(plan.now["living"]) if plan.now["next"] == state.MOVE else 0
-            rows, stages = _aligned(_roomy(size), np.int64), _aligned(_roomy(size), np.uint16)
+        room = _roomy(size)
+        stages = _aligned(room, np.uint16)  # the next stages are among the fates
+        plan.stage_of = (stages, stages) if self.in_place else _with(plan.stage_of, side, stages)
+        if self.job.identifies and self.in_place:
+            living, rows = (
+                int(plan.now["living"]) * (plan.now["next"] == state.MOVE),
+                _aligned(room, np.int64),
+            )
             rows[:living] = plan.rows[0][:living]
-            plan.rows, plan.stage_of = (rows, rows), (stages, stages)  # the next stages are among the fates
-        else:
+            plan.rows = rows, rows
+        elif self.job.identifies:
             plan.rows = _with(plan.rows, side, np.empty(0, np.int64))
-            plan.rows = _with(plan.rows, side, _aligned(_roomy(size), np.int64))
-            plan.stage_of = _with(plan.stage_of, side, _aligned(_roomy(size), np.uint16))
-            plan.traits = _with(plan.traits, side, np.empty((len(self.job.rules.traits), _roomy(size))))
-            if self.job.has_ties:
-                plan.ties = _with(plan.ties, side, np.empty((2, _roomy(size)), np.int64))
+            plan.rows = _with(plan.rows, side, _aligned(room, np.int64))
+            plan.traits = _with(plan.traits, side, np.empty((len(self.job.rules.traits), room)))
+        if self.job.has_ties:
+            plan.ties = _with(plan.ties, side, np.empty((2, room), np.int64))
 
     def _extend(self, log: int, entries: int, census: int) -> None:
         """Start a new piece of a log if the open one cannot take so many more entries."""
@@ -158,6 +172,6 @@ class Workspace:
             room[0] -= size * spend
 
     def finish(self) -> Logs:
-        for log in np.flatnonzero(self.plan.filled).tolist():
+        for log in self.plan.filled.nonzero()[0].tolist():
             self._seal(log, len(self.job.list_at) - 1)
         return self.logs
