@@ -45,7 +45,7 @@ class _Commands(TyperGroup):
 
 @contextmanager
 def _endings() -> Iterator[None]:
-    """Python and typer both end with status 1 when they give up. Here it is only a command's verdict."""
+    """Python, typer and rich all end with status 1 when they give up. Here it is only a command's verdict."""
     try:
         try:
             yield

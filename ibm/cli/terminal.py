@@ -9,11 +9,10 @@ import sys
 import textwrap
 import unicodedata
 import warnings
-from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib.util import find_spec
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 import typer
 
@@ -115,25 +114,18 @@ def plain_warnings() -> Iterator[None]:
 
 def show_table(rows: Sequence[Sequence[str]], *, left: int = 1) -> None:
     """Print cells in columns: the first `left` of them flush left and cut to fit, the rest flush right."""
-    cells = [[spelled(_fitted(text) if n < left else text) for n, text in enumerate(row)] for row in rows]
-    widths = [max(map(_width, column)) for column in zip_longest(*cells, fillvalue="")]
+    from rich.cells import cell_len, set_cell_size
+
+    def fitted(text: str) -> str:
+        text = printable(text).replace("\n", " ")
+        return text if cell_len(text) <= _WIDEST_NAME else set_cell_size(text, _WIDEST_NAME - 1) + "…"
+
+    cells = [[spelled(fitted(text) if n < left else text) for n, text in enumerate(row)] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip_longest(*cells, fillvalue="")]
     for row in cells:
-        gaps = [" " * (width - _width(text)) for text, width in zip(row, widths, strict=False)]
+        gaps = [" " * (width - cell_len(text)) for text, width in zip(row, widths, strict=False)]
         padded = [text + gaps[n] if n < left else gaps[n] + text for n, text in enumerate(row)]
         print("   ".join(padded).rstrip())
-
-
-def _fitted(name: str) -> str:
-    name = printable(name).replace("\n", " ")
-    if _width(name) <= _WIDEST_NAME:
-        return name
-    return name[: bisect_left(list(accumulate(map(_width, name))), _WIDEST_NAME)] + "…"
-
-
-def _width(text: str) -> int:
-    """The columns that it takes on a terminal: two for a Chinese character, and none for an accent."""
-    spacing = (letter for letter in text if unicodedata.category(letter) not in ("Mn", "Me", "Cf"))
-    return sum(1 + (unicodedata.east_asian_width(letter) in ("W", "F")) for letter in spacing)
 
 
 def show(text: str, *, colour: str | None = None, bold: bool = False) -> None:

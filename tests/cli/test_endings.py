@@ -92,7 +92,7 @@ def test_symbols_are_spelt_out_and_columns_still_line_up(monkeypatch):
 
 def test_wide_letters_and_accents_line_up_and_long_names_are_cut(capsys):
     show_table([["卵", "1"], ["e\u0301", "2"], ["卵" * 17, "3"], ["卵" * 18, "4"], ["a" * 35, "5"]])
-    names = ["卵" + " " * 32, "e\u0301" + " " * 33, "卵" * 17, "卵" * 16 + "… ", "a" * 33 + "…"]
+    names = ["卵" + " " * 32, "e\u0301" + " " * 33, "卵" * 17, "卵" * 16 + " …", "a" * 33 + "…"]
     assert capsys.readouterr().out.splitlines() == [f"{name}   {n}" for n, name in enumerate(names, 1)]
 
 
