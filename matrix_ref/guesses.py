@@ -98,6 +98,17 @@ def public(thing: Thing, module: str | None = None) -> Thing:
     return thing
 
 
+class Brief(inspect.Signature):
+    """A signature that `help` shows with only its required arguments. Editors still see them all."""
+
+    def __str__(self) -> str:
+        needed = [one for one in self.parameters.values() if one.default is one.empty]
+        return f"{str(inspect.Signature(needed))[:-1]}, ...)"
+
+    def format(self, **_: Any) -> str:
+        return str(self)
+
+
 def outside() -> int:
     """The `stacklevel` at which a warning points to the user's own line."""
     level, frame = 1, sys._getframe(1)

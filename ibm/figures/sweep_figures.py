@@ -23,6 +23,7 @@ from ibm.studies.wording import (
     IN_PER_CENT,
     NAMES,
     capital,
+    counts_releases,
     number_text,
     outcome_title,
     point_name,
@@ -259,6 +260,7 @@ def _ring_rough(ax: "Axes", x: Any, y: Any, rows: "pd.DataFrame") -> None:
 
 def _footnote(ax: "Axes", rows: "pd.DataFrame") -> None:
     notes = ["Ringed: rough, as it rests on a few rare replicates"] * bool(rows["rough"].any())
+    notes += ["Released animals count as growth"] * any(map(counts_releases, rows.to_dict("records")))
     footnote(
         ax, ". ".join(notes + ["Pale: where 95% of the draws of the rates put it"] * ("doubt_low" in rows))
     )

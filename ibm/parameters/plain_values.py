@@ -31,7 +31,7 @@ TYPES: dict[str, tuple[type, ...]] = {
     "aging": (mr.Aging,),
     "quality": (mr.Quality,),
     "offspring": (mr.Poisson, mr.NegativeBinomial, mr.Litter),
-    "life_table": (mr.LifeTable,),
+    "life_table": (mr.LifeTable, mr.PeriodTable, mr.StageDurations),
     "changes": (mr.RateChange,),
     "when": (mr.Schedule, mr.Years),
 }
@@ -66,6 +66,8 @@ def build_part(name: str, value: Any, where: str) -> Any:
         return value
     if name == "when" and "type" not in value:
         value = {"type": "Years" if {"first", "last"} & set(value) else "Schedule", **value}
+    if name == "life_table":
+        value = {"type": "StageDurations" if "duration" in value else "LifeTable", **value}
     kind = _kind(TYPES[name], value, where)
     given = {key: item for key, item in value.items() if key != "type"}
     check_keys(given, arguments(kind), where)

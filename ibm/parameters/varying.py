@@ -2,7 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, overload
 
@@ -54,6 +56,8 @@ _BY_STAGE = (
 )
 _SIZES = {CyclicK: ("mean", "amplitude"), TrendK: ("start", "end"), RandomK: ("mean", "sd")}
 
+_shifts: ContextVar[dict[str, None] | None] = ContextVar("shifts", default=None)
+
 
 @overload
 def vary(model: ModelLike, changes: Mapping[str, Any]) -> Model: ...
@@ -78,8 +82,21 @@ def vary(model: PopulationLike, changes: Mapping[str, Any]) -> Population:
     population, wanted = as_population(model), flatten(table_of(changes, "changes"))
     changed = changed_model(population, wanted)
     for caution in shift_cautions((site.life_cycle for site in population.sites), dict(wanted)):
-        warnings.warn(caution, ModelWarning, stacklevel=outside())
+        if (gathered := _shifts.get()) is None:
+            warnings.warn(caution, ModelWarning, stacklevel=outside())
+        else:
+            gathered[caution] = None
     return changed
+
+
+@contextmanager
+def gathering_shifts(gathered: dict[str, None]) -> Iterator[None]:
+    """Within this block, what `vary` would say of a life table's ages becomes a key of `gathered` instead."""
+    token = _shifts.set(gathered)
+    try:
+        yield
+    finally:
+        _shifts.reset(token)
 
 
 def changed_model(model: Population, changes: Changes) -> Population:

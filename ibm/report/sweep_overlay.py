@@ -78,10 +78,10 @@ def overlays(plan: SweepPlan, points: "pd.DataFrame", outcome: str, threads: int
 
 
 def _is_falling(one: Course) -> bool:
-    """Whether the median and the upper quartile both lost a tenth in the last quarter of the run."""
+    """Whether the median lost a tenth in the last quarter of the run, and the upper quartile fell too."""
     steps = len(one.years) - 1
     before, last = one.quartiles[1:, steps - steps // 4], one.quartiles[1:, -1]
-    return bool(one.replicates >= _ENOUGH and last.all() and (last < 0.9 * before).all())
+    return bool(one.replicates >= _ENOUGH and last.all() and (last < before * [0.9, 1]).all())
 
 
 def _sets(plan: SweepPlan, rows: list[dict], names: list[str]) -> Iterator[tuple[str, list[dict], list[str]]]:

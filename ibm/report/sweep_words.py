@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ibm.outcomes.caveats import REALISED
 from ibm.outcomes.estimates import ROUGH
 from ibm.studies.sweep_table import IN_BULK, ROUGH_DIFFERENCE, is_rough
-from ibm.studies.wording import NAMES, capital, number_text
+from ibm.studies.wording import NAMES, capital, counts_releases, number_text
 from ibm.validation.projected import SCOPE
 from ibm.validation.result import TOO_COARSE
 from matrix_ref.model.checks import plural
@@ -23,6 +23,7 @@ ROUGH_MARK = (
     "Go by the median and the risks, or run more replicates."
 )
 LAMBDA = "λ is the factor by which a population grows in a step: 1 is no growth, and 1.02 is +2%."
+RELEASED = "With releases, λ counts them as growth, so it does not show that a population can keep itself up."
 POOLED = "Each value is the mean over the draws of the uncertain rates."
 UNDER_POOLED = "Under it is the range in which 95% of the draws put it, which only better data would narrow."
 
@@ -48,7 +49,10 @@ def cell(row: Row, *, difference: bool = False) -> tuple[str, str]:
     if math.isnan(value):
         return "–", ""
     interval = f"{text(low)} to {text(high)}" if low < high else ""
-    return text(value) + " (rough)" * is_rough(row["note"], difference=difference), interval
+    marks = " (with releases)" * counts_releases(row) + " (rough)" * is_rough(
+        row["note"], difference=difference
+    )
+    return text(value) + marks, interval
 
 
 def footnotes(table: "pd.DataFrame", outcomes: list[str], *, paired: bool) -> list[str]:
@@ -66,7 +70,7 @@ def footnotes(table: "pd.DataFrame", outcomes: list[str], *, paired: bool) -> li
     if (realised := [key for key in points if key[1].startswith(REALISED)])[1:]:  # one will do for them all
         note = f"{REALISED} any crowding, quota, release or want of mates, so not the life cycle's own λ"
         points["growth_rate", note] = sorted(point for key in realised for point in points.pop(key))
-    lines = [ROUGH_MARK] * rough
+    lines = [ROUGH_MARK] * rough + [RELEASED] * any(map(counts_releases, rows.to_dict("records")))
     for (outcome, note), where in list(points.items())[:_MOST_NOTES]:
         listed = ", ".join(map(str, where[:8])) + (", …" if where[8:] else "")
         at = "" if len(where) == rows["point"].nunique() else f" at point{'s' * (len(where) > 1)} {listed}"

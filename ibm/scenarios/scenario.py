@@ -13,7 +13,7 @@ from ibm.run import Run
 from ibm.simulation.simulate import chosen_seed, simulate
 from ibm.storage.folders import Folder
 from ibm.storage.user_files import reading
-from matrix_ref.guesses import public
+from matrix_ref.guesses import Brief, public
 from matrix_ref.model import LifeCycle, Model, ModelError
 from matrix_ref.model.stages import Selection
 from matrix_ref.model.structure.patches import Population
@@ -235,3 +235,6 @@ class Scenario:
                 "Sweep: " + "; ".join([*swept, *self.grid, *self.hypercube, *(self.uncertain or ())])
             )
         return "\n".join(lines)
+
+
+Scenario.__init__.__signature__ = Brief.from_callable(Scenario.__init__)  # type: ignore[attr-defined]

@@ -29,6 +29,8 @@ _PARTS: dict[str, tuple[Callable[..., Any], str]] = {
         "first_year_survival name source notes life_table",
     ),
     "LifeTable": (mr.LifeTable, "age survivors fecundity final_survival person_years"),
+    "PeriodTable": (mr.PeriodTable, "age survivors fecundity final_survival person_years"),
+    "StageDurations": (mr.StageDurations, "duration survival maternity stages step_years"),
     "Poisson": (mr.Poisson, ""),
     "NegativeBinomial": (mr.NegativeBinomial, "dispersion"),
     "Litter": (mr.Litter, "sizes breeding"),
@@ -94,7 +96,12 @@ def encode(value: Any) -> Any:
         raise ModelError(
             f"A {type(value).__name__} cannot be saved. Build the model from popibm's own parts."
         )
-    return {"type": name} | {key: encode(getattr(value, key)) for key in _PARTS[name][1].split()}
+    encoded: dict[str, Any] = {"type": name} | {
+        key: encode(getattr(value, key)) for key in _PARTS[name][1].split()
+    }
+    if name == "StageDurations":  # JSON has no infinity
+        encoded["duration"] = [int(steps) if steps < np.inf else "open" for steps in value.duration]
+    return encoded
 
 
 def decode_model(data: Any) -> Population:

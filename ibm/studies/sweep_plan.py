@@ -13,6 +13,7 @@ from ibm.outcomes.members import stage_words
 from ibm.outcomes.samples import NEEDS, OUTCOMES, RATES, outcomes_of
 from ibm.parameters.paths import flatten
 from ibm.parameters.plain_values import BadName, located, table_of
+from ibm.parameters.varying import gathering_shifts
 from ibm.run import VERSION
 from ibm.simulation.rules import Rules
 from ibm.storage.model_format import encode
@@ -48,6 +49,8 @@ class SweepPlan:
     alpha: float
     draws: Draws | None = None
     _drawn: dict[int, DrawnVariant] = field(default_factory=dict)
+    #: What `vary` said of a life table's ages, within the functions that build the models.
+    _shifts: dict[str, None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.size > MAX_POINTS:
@@ -113,11 +116,12 @@ class SweepPlan:
 
     def point(self, point: int) -> SweepPoint:
         draw, variant = divmod(point, self.variants)
-        if self.draws is None:
-            source, changes = self._variant(variant)
-            model, settings = applied(source, self.settings, changes)
-        else:
-            model, settings = self.drawn(variant).at(draw)
+        with gathering_shifts(self._shifts):
+            if self.draws is None:
+                source, changes = self._variant(variant)
+                model, settings = applied(source, self.settings, changes)
+            else:
+                model, settings = self.drawn(variant).at(draw)
         settings = checked(settings, model)
         # Each draw has replicates of its own, and so years of its own.
         first = draw * settings["replicates"]
@@ -128,7 +132,8 @@ class SweepPlan:
     def undrawn(self, variant: int) -> Population:
         """A variant's model with the rates as they were given."""
         source, changes = self._variant(variant)
-        return applied(source, self.settings, changes)[0]
+        with gathering_shifts(self._shifts):
+            return applied(source, self.settings, changes)[0]
 
     def _telling(self) -> Sequence[int]:
         """The points that show what all the others are. Draws of a model follow from their values."""
@@ -142,7 +147,8 @@ class SweepPlan:
                 raise
             except ModelError:
                 continue  # its points will say why
-        check_draws(self.draws, variants)
+        with gathering_shifts(self._shifts):
+            check_draws(self.draws, variants)
         built = any(callable(source) for source, _ in self.scenarios.values())
         return range(self.size if built else self.variants)
 
@@ -151,7 +157,8 @@ class SweepPlan:
         paths = [path for _, changes in self.scenarios.values() for path, _ in changes]
         paths += [*self.design.axes, *(self.draws.paths if self.draws else ())]
         models = [source for source, _ in self.scenarios.values() if not callable(source)]
-        return shift_cautions((site.life_cycle for model in models for site in model.sites), paths)
+        cycles = (site.life_cycle for model in models for site in model.sites)
+        return list(dict.fromkeys(shift_cautions(cycles, paths)) | self._shifts)
 
     def is_valid(self, point: int) -> bool:
         """Whether the point has a model. If so, an error in running it may be the machine's."""
@@ -176,7 +183,7 @@ class SweepPlan:
                 if first is None and not hasattr(point.initial, "columns"):
                     start_by_patch(point.model, point.initial, fractions=point.engine == "matrix")
                 identity = _identity(point)
-                cautions.add(place, point)
+                cautions.add(place, point, str(labels["scenario"]))
                 years.add(point.steps * point.model.sites[0].life_cycle.step_years)
                 thresholds.add(point.quasi_extinction)
                 found |= outcomes_of(point.model)

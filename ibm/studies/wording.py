@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ibm.outcomes.caveats import REALISED
 from ibm.outcomes.estimates import percent, points
 from ibm.outcomes.samples import SHARES
 from ibm.parameters.wording import setting_words
@@ -55,6 +56,12 @@ def number_text(value: float, outcome: str, *, signed: bool = False) -> str:
 
 def ratio_text(value: float, outcome: str) -> str:
     return f"{value:.{_DECIMALS.get(outcome, 3)}f}" if math.isfinite(value) else number_text(value, outcome)
+
+
+def counts_releases(row: Mapping[Any, Any]) -> bool:
+    """Whether a row of a sweep's table is a growth rate in which released animals count as growth."""
+    notes = str(row.get("note")).split("; ") if row["outcome"] == "growth_rate" else []
+    return any(note.startswith(REALISED) and "the releases" in note for note in notes)
 
 
 def point_name(row: Mapping[Any, Any], names: list[str]) -> str:

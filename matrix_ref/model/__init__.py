@@ -1,6 +1,7 @@
 """Frozen descriptions of a population. They hold rates and check them, and predict nothing."""
 
 from .checks import ModelError, ModelWarning
+from .durations import StageDurations
 from .life_cycle import LifeCycle
 from .life_table import LifeTable
 from .model import Model
@@ -47,6 +48,7 @@ __all__ = [
     "Ricker",
     "Schedule",
     "Sexes",
+    "StageDurations",
     "TrendK",
     "YearTypes",
     "Years",

@@ -117,7 +117,7 @@ class StageDurations(Description):
         F[0] = maternity @ U if census == "post" else maternity * self.survival[0]
         before = {"newborn_age": 1, "first_year_survival": self.survival[0]}
         settings: dict[str, Any] = {"only_survivors_breed": True} if census == "post" else before
-        settings |= {"stages": names, "step_years": self.step_years}
+        settings |= {"stages": names, "step_years": self.step_years, "life_table": self}
         return LifeCycle(U, F, **settings | options)
 
     def _ages(

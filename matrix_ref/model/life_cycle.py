@@ -29,6 +29,7 @@ from .split import Births, birth_mask
 from .stages import given_names, stage_names
 
 if TYPE_CHECKING:
+    from .durations import StageDurations
     from .life_table import LifeTable
 
 _POISSON = Poisson()
@@ -56,7 +57,7 @@ class LifeCycle(Description):
             in `notes`. "refuse" allows only floating-point error.
         name, source: A title and a citation, for reports.
         notes: What was assumed or changed in making this life cycle.
-        life_table: The table that it was made from, for reports to show. It sets no rate.
+        life_table: The life table or stage durations that it came from, for reports. It sets no rate.
     """
 
     U: FloatArray
@@ -71,7 +72,7 @@ class LifeCycle(Description):
     name: str
     source: str
     notes: tuple[str, ...]
-    life_table: "LifeTable | None" = field(compare=False)
+    life_table: "LifeTable | StageDurations | None" = field(compare=False)
 
     def __init__(
         self,
@@ -89,7 +90,7 @@ class LifeCycle(Description):
         name: str = "",
         source: str = "",
         notes: Sequence[str] = (),
-        life_table: "LifeTable | None" = None,
+        life_table: "LifeTable | StageDurations | None" = None,
     ) -> None:
         names = given_names(U, stages)
         moves = square_matrix(U, "U", names)
@@ -99,8 +100,12 @@ class LifeCycle(Description):
             raise ModelError(
                 f"offspring is {offspring!r}, but it must be Poisson(), NegativeBinomial(...) or Litter(...)."
             )
-        if life_table is not None and not hasattr(life_table, "survivorship"):
-            raise ModelError(f"life_table is {life_table!r:.80}, but it must be a LifeTable.")
+        if life_table is not None and not (
+            hasattr(life_table, "survivorship") or hasattr(life_table, "maternity")
+        ):
+            raise ModelError(
+                f"life_table is {life_table!r:.80}, but it must be a LifeTable or StageDurations."
+            )
         if first_year_survival is not None:
             first_year_survival = number(first_year_survival, "first_year_survival", high=1)
         self._set(

@@ -60,7 +60,8 @@ class PeriodTable(LifeTable):
         fertility = lived[0] * (rates + survival * np.append(rates[1:], rates[-1])) / 2 / (1 - early)
         names = [f"age {step * place:g}" for place in range(len(lived))]
         names[-1] += "+" if is_open else ""
-        return LifeCycle.from_leslie(survival, fertility, **{"stages": names, "step_years": step} | options)
+        settings = {"stages": names, "step_years": step, "life_table": self}
+        return LifeCycle.from_leslie(survival, fertility, **settings | options)
 
     def _shares(self, edges: FloatArray) -> FloatArray:
         """The share of each row's person-years that lies between successive edges, shape (classes, rows)."""

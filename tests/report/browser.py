@@ -21,6 +21,11 @@ FAULTS = """() => {
     }
     return faults.slice(0, 5);
 }"""
+#: Tables that must be moved to be read, and cells whose text runs into the next. A matrix may scroll.
+CRAMPED = """() => [...document.querySelectorAll(".scroll, .cases :is(td, th)")]
+    .filter(one => !one.closest("details")?.textContent.includes("projection matrix"))
+    .filter(one => one.scrollWidth > one.clientWidth + 1 || one.scrollHeight > one.clientHeight + 1)
+    .map(one => one.textContent.trim().replace(/\\s+/g, " ").slice(0, 60))"""
 
 
 @contextmanager

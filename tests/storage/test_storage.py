@@ -81,7 +81,6 @@ def test_tables_written_in_several_pieces_come_back(tmp_path, monkeypatch):
 def test_the_format_holds_every_field_of_every_part_of_a_model():
     parts = [getattr(mr.model, name) for name in mr.model.__all__]
     parts = {part for part in parts if issubclass(part, Description)}
-    parts -= {mr.PeriodTable, mr.StageDurations}
     parts |= {DrawnRelease, Mating}  # in the model of an expanded run
     written = {build: set(keys.split()) for build, keys in model_format._PARTS.values()}
     written[mr.Years] |= {"start", "stop"}  # which follow from the rest

@@ -12,6 +12,7 @@ from ibm.outcomes.samples import NEEDS, RATES
 from ibm.simulation.simulate import chosen_seed
 from matrix_ref.model import ModelError, ModelWarning
 from matrix_ref.model.checks import figure, number, plural
+from matrix_ref.model.parameters.age_shift import shift_cautions
 from matrix_ref.model.parameters.routes import BadName, suggest
 from matrix_ref.model.structure.patches import as_population
 from matrix_ref.theory import analyze
@@ -88,9 +89,11 @@ class Trials:
 
     def _from_theory(self, value: float) -> Trial:
         [(source, changes)] = named_sources(self._source, {"changes": self._changes}).values()
-        facts = analyze(
-            applied(source, dict.fromkeys(RUN_PARAMETERS), [*changes, (self.parameter, value)])[0]
-        )
+        changes = [*changes, (self.parameter, value)]
+        model = applied(source, dict.fromkeys(RUN_PARAMETERS), changes)[0]
+        for caution in shift_cautions((site.life_cycle for site in model.sites), dict(changes)):
+            warnings.warn(caution, ModelWarning, stacklevel=1)  # `at` keeps it for the answer
+        facts = analyze(model)
         without = f"this is λ without {' or '.join(facts._left_out)}" if facts._left_out else ""
         growth = facts.growth_rate
         return Trial(value, growth, growth, growth, "exact", without)

@@ -1,19 +1,29 @@
-"""How the classes of a life cycle stand to the ages of the life table that it was made from."""
+"""How the classes of a life cycle stand to the ages or stages of the table that it was made from."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
 
-from ..checks import figure
+import numpy as np
+
+from ..checks import BoolArray, ModelError, figure
+from ..durations import StageDurations
 from ..life_cycle import LifeCycle
 from ..life_table import LifeTable
+from ..model import Model
+from ..stages import select
+from .routes import SCALE, chosen_labels
 
 _MOST_PATHS = 3
 
 
 def entered_table(cycle: LifeCycle) -> LifeTable | None:
-    """The cycle's life table, if the classes are still that table's ages."""
+    """The cycle's life table, if the classes are still that table's ages. A period table's never are."""
     table = cycle.life_table
-    fits = table is not None and len(table.classes) == len(cycle.stages) + cycle.newborn_age
-    return table if fits else None
+    return (
+        table
+        if type(table) is LifeTable and len(table.classes) == len(cycle.stages) + cycle.newborn_age
+        else None
+    )
 
 
 def breeding_rows(cycle: LifeCycle, table: LifeTable) -> list[int | None]:
@@ -23,48 +33,132 @@ def breeding_rows(cycle: LifeCycle, table: LifeTable) -> list[int | None]:
     return rows if cycle.newborn_age else [*rows, last if table.survival[last] > 0 else None]
 
 
+def entered_stages(cycle: LifeCycle) -> list[int] | None:
+    """For each class, its stage among the stage durations that the cycle was made from, if it was."""
+    if not isinstance(table := cycle.life_table, StageDurations):
+        return None
+    steps = table.duration - cycle.newborn_age * (np.arange(len(table.stages)) == 0)
+    for classes in (np.where(np.isinf(steps), 1, steps), steps > 0):  # one for each age, or for each stage
+        if classes.sum() == len(cycle.stages):
+            return list(np.arange(len(steps)).repeat(classes.astype(int)).tolist())
+    return None
+
+
 def shift_words(cycle: LifeCycle) -> str:
     """Why the classes' fertility is not the table's fecundity, with an example from the table itself."""
-    if (table := entered_table(cycle)) is None or not table.fecundity.any():
+    table, example = cycle.life_table, ""
+    if table is None or not (entered_table(cycle) or entered_stages(cycle)) or not cycle.F.any():
         return ""
     if cycle.newborn_age:
         return (
             "The population is counted just before the births, so no class holds newborns. A class's young "
-            f"are the table's m(x) times {figure(table.survival[0])}, the share that live to their first "
-            f"count."
+            f"are the table's {'m(x)' if isinstance(table, LifeTable) else 'maternity'} times "
+            f"{figure(table.survival[0])}, the share that live to their first count."
         )
-    row = int((table.fecundity > 0).argmax())
-    if row >= len(cycle.stages):
-        return ""
-    return (
+    if isinstance(table, StageDurations):
+        for place, stage in list(_entering(cycle))[:1]:
+            example = (
+                f'Those who move on from the class "{cycle.stages[place]}" therefore breed with the '
+                f'maternity of "{table.stages[stage]}", which is {figure(table.maternity[stage])}.'
+            )
+    elif 0 < (row := int((table.fecundity > 0).argmax())) < len(cycle.stages):
+        example = (
+            f'The class "{cycle.stages[row - 1]}" therefore has the m(x) of age {table.age[row]:g} in the '
+            f"life table, which is {figure(table.fecundity[row])}."
+        )
+    return example and (
         "The population is counted just after the births, so each class is one step older when it next "
-        f'breeds. The class "{cycle.stages[row - 1]}" therefore has the m(x) of age {table.age[row]:g} in '
-        f"the life table, which is {figure(table.fecundity[row])}."
+        f"breeds. {example}"
     )
 
 
-def path_meaning(cycle: LifeCycle, path: str) -> str:
-    """What a path such as "fertility.age 1" is in the life table, if that is not what its name suggests."""
-    if (table := entered_table(cycle)) is None:
+def _entering(cycle: LifeCycle) -> Iterator[tuple[int, int]]:
+    """Each class that leads into a breeding stage of the durations, with that stage."""
+    stages, table = entered_stages(cycle) or [], cycle.life_table
+    for place, (own, later) in enumerate(pairwise(stages)):
+        if own != later and isinstance(table, StageDurations) and table.maternity[later] > 0:
+            yield place, later
+
+
+def meaning(cycle: LifeCycle, chosen: BoolArray, *, scaled: bool) -> str:
+    """What the fertility of these classes is in the table, if that is not what their names suggest."""
+    table, breeds = cycle.life_table, cycle.young_per_breeder > 0
+    if not (entered_table(cycle) or entered_stages(cycle)) or not chosen.any():
         return ""
-    rate, found, stage = path.removesuffix(".scale").rpartition("fertility.")
-    if not found or rate[-1:] not in ("", ".") or stage not in cycle.stages:
-        return ""
-    place = cycle.stages.index(stage)
-    row = breeding_rows(cycle, table)[place]
-    if row is None or (cycle.newborn_age and path.endswith(".scale")):
-        return ""
-    entry = f"the life table's m(x) at age {table.age[row]:g} (entered as {figure(table.fecundity[row])})"
+    if scaled and (cycle.newborn_age or (chosen | ~breeds).all()):
+        return ""  # a factor on all who breed is the same in any way of counting
+    if isinstance(table, LifeTable):
+        return _of_ages(cycle, table, chosen)
+    assert table is not None
+    if cycle.newborn_age:
+        return f"the entered maternity times the survival of newborns, {figure(table.survival[0])}"
+    for place, stage in _entering(cycle):
+        name, later = cycle.stages[place], f'"{table.stages[stage]}"'
+        if chosen[place + 1] and not chosen[place]:
+            return f"not all the breeding of {later}: {_newcomers(name)}"
+        if chosen[place] and not chosen[place + 1]:
+            return f"that of those who go on to breed as {later}, since a class is a step older by then"
+    return ""
+
+
+def _of_ages(cycle: LifeCycle, table: LifeTable, chosen: BoolArray) -> str:
+    rows, places = breeding_rows(cycle, table), np.flatnonzero(chosen).tolist()
+    place, reached = places[0], list(dict.fromkeys(row for at in places if (row := rows[at]) is not None))
+    instead = f'; for age {table.age[place]:g}, use the class "{cycle.stages[place - 1]}"' * (place > 0)
+    if not reached:
+        return f"no entry of the life table, as nobody in that class lives to breed{instead}"
+    ages = [f"{table.age[row]:g}" for row in reached]
+    entry = "the life table's m(x) at "
+    if ages[1:]:
+        entry += f"ages {', '.join(ages if len(ages) < 6 else [*ages[:2], '…', ages[-1]])}"
+    else:
+        entry += f"age {ages[0]} (entered as {figure(table.fecundity[reached[0]])})"
     if cycle.newborn_age:
         return f"{entry} times the survival of newborns, {figure(table.survival[0])}"
-    if row == place:
-        return f"{entry}, but only for those who were already in that open class"
-    earlier = f'; for age {table.age[place]:g}, use "fertility.{cycle.stages[place - 1]}"' if place else ""
-    return f"{entry}, as that class is a step older when it next breeds{earlier}"
+    if reached[0] == place:
+        return f"{entry}, but not for all of that open class: {_newcomers(cycle.stages[place - 1])}"
+    return f"{entry}, as a class is a step older when it next breeds{instead}"
+
+
+def _newcomers(earlier: str) -> str:
+    return f'those who breed on reaching it were last counted as "{earlier}", so name that class too'
+
+
+def path_meaning(cycle: LifeCycle, path: str) -> str:
+    """The same for a path such as "fertility.age 1", or "fertility.adult*.scale"."""
+    before, found, stage = path.rpartition("fertility.")
+    if not found or before[-1:] not in ("", "."):
+        return ""
+    try:
+        _, places, rest = chosen_labels(stage, cycle.stages, path)
+    except ModelError:
+        return ""
+    return meaning(cycle, np.isin(range(len(cycle.stages)), places), scaled=rest == SCALE)
 
 
 def shift_cautions(cycles: Iterable[LifeCycle], paths: Iterable[str]) -> list[str]:
-    """A sentence for each of the first few paths that a reader of the life table would mistake."""
+    """A sentence for each of the first few paths that a reader of the table would mistake."""
     tabled = [cycle for cycle in cycles if cycle.life_table is not None][:1]
     meanings = {path: path_meaning(cycle, path) for path in paths for cycle in tabled}
-    return [f'"{path}" is {meaning}.' for path, meaning in meanings.items() if meaning][:_MOST_PATHS]
+    return [f'"{path}" is {text}.' for path, text in meanings.items() if text][:_MOST_PATHS]
+
+
+def shifted_parts(model: Model) -> Iterator[str]:
+    """The same for the parts of a model that act on the fertility of some classes."""
+    cycle, size = model.life_cycle, len(model.stages)
+    if cycle.life_table is None:
+        return
+    acting = []
+    for change in model.changes:
+        amounts = change.amounts(cycle)
+        factors, added = amounts["fertility_times"][:size], amounts["fertility_plus"][:size]
+        # Where every class has a factor, the question is which have another than the last.
+        acting.append(("a RateChange alters", factors != (factors[-1] if (factors != 1).all() else 1), True))
+        acting.append(("a RateChange adds to", added != 0, not cycle.newborn_age))
+    if getattr(law := model.density, "acts_on", None) == "breeding" and law is not None:
+        acting.append(("crowding lowers", select(law.stages, model.stages, "stages"), True))
+    for action, chosen, scaled in acting:
+        if text := meaning(cycle, chosen, scaled=scaled):
+            names = [f'"{stage}"' for stage, one in zip(model.stages, chosen, strict=True) if one]
+            whose = " and ".join(names) if len(names) < 3 else f"{names[0]} to {names[-1]}"
+            yield f"The fertility of {whose}, which {action}, is {text}."

@@ -1,5 +1,6 @@
 """Patches that are linked by dispersal, and by the years that they share."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..checks import ROUNDING, FloatArray, IntArray, ModelError, choice, is_list, number, square_matrix, whole
+from ...guesses import outside
+from ..checks import (
+    ROUNDING,
+    FloatArray,
+    IntArray,
+    ModelError,
+    ModelWarning,
+    choice,
+    is_list,
+    number,
+    square_matrix,
+    whole,
+)
 from ..description import Description
 from ..life_cycle import LifeCycle
 from ..model import Model, ModelLike, _events, _parts, as_model
@@ -316,8 +329,13 @@ def _correlation(given: Any, names: Sequence[str]) -> float | FloatArray:
             f"matrix must be symmetric, with values from −1 to 1, and 1 on its diagonal."
         )
     if -1e-3 < (least := np.linalg.eigvalsh(matrix)[0]) < -1e-9:
-        # Rounding a published matrix can make it just impossible. This mends it within the third decimal.
         matrix = np.where(np.eye(size), 1, matrix / (1 - least))
+        warnings.warn(
+            "The correlations between patches cannot quite all be true at once, as happens when they are "
+            f"rounded. They were multiplied by {1 / (1 - least):.9g} to make them possible.",
+            ModelWarning,
+            stacklevel=outside(),
+        )
     elif least < -1e-9:
         last = next(n for n in range(size) if np.linalg.eigvalsh(matrix[: n + 1, : n + 1])[0] < -1e-9)
         raise ModelError(

@@ -8,6 +8,7 @@ import numpy as np
 from ...model import Aging, CyclicK, Model, RandomK, RateChange, Schedule
 from ...model.checks import ROUNDING, plural, remembered
 from ...model.first_year import UNKNOWN, first_year, first_year_sd, noisy_stages, wanted_sd, why_no_noise
+from ...model.parameters.age_shift import shifted_parts
 from ...model.stages import by_stage, select
 from ...model.structure.classes import Classes
 from ...model.structure.patches import Metapopulation, Population
@@ -40,6 +41,7 @@ def _of_patches(model: Metapopulation, steps: int, survival_rule: bool) -> list[
 def _cautions(model: Model, steps: int, survival_rule: bool) -> list[str]:
     found = [*_first_year(model, survival_rule), *_idle_events(model, steps), *_idle_habitat(model, steps)]
     found += [*_idle_years(model), *_idle_aging(model), *_idle_changes(model), *no_limit(model)]
+    found += shifted_parts(model)
     return [*found, *no_stable_size(model.expanded(), steps)]
 
 
