@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Protocol
 
+from matrix_ref.model.checks import plural
 from matrix_ref.model.structure.patches import Population
 from matrix_ref.model.surroundings.schedule import Calendar
 
@@ -28,6 +29,11 @@ def census_name(run: Span, step: int, unit: str = "step", lead: str = "") -> str
     if (calendar := calendar_of(run)) is None:
         return f"{lead} {unit} {step:,}".strip()
     return f"{'in' if lead == 'at' else lead} {calendar.years(step):g}".strip()
+
+
+def span(run: Span, steps: float) -> str:
+    """So many of a run's steps, in years."""
+    return plural(steps * run.model.sites[0].life_cycle.step_years, "year")
 
 
 def dates(run: Span) -> str:

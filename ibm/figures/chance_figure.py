@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ibm.outcomes.assessment import Viability
+from ibm.outcomes.estimates import percent, percent_range
 from ibm.outcomes.findings.chance import ChanceComparison, compare_chance, points
-from ibm.outcomes.findings.finding import percent, percent_range
 from ibm.run import Run
 from matrix_ref.model.checks import FloatArray, IntArray, figure, flag
 

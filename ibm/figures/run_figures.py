@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ibm.dates import span
 from ibm.outcomes.assessment import Viability, threshold_of
-from ibm.outcomes.estimates import out_of_reach
+from ibm.outcomes.estimates import out_of_reach, percent
 from ibm.outcomes.expectation import deterministic_path
-from ibm.outcomes.findings.finding import percent, span
 from ibm.outcomes.members import Members, size_name, size_weights, sizes_of
 from ibm.outcomes.rare_events import years_vary
 from ibm.outcomes.shape import Shape

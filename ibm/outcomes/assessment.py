@@ -63,13 +63,9 @@ def viability(
         confidence: The chance that an interval covers the true value.
         threshold: Another name for `quasi_extinction`.
     """
-    if not isinstance(run, Run):
-        raise ModelError(f"viability needs a run from simulate or load, but got {type(run).__name__}.")
+    confidence = checked_confidence(run, confidence, "viability")
     if first_step is None:
         first_step = run.founded
-    confidence = number(confidence, "confidence", above=True)
-    if confidence >= 1:
-        raise ModelError(f"confidence is {confidence:g}, but it must be below 1, as in 0.95.")
     members = members_of(stages, sex, patches)
     members.check(run.model)
     return Viability(
@@ -80,6 +76,14 @@ def viability(
         confidence,
         members,
     )
+
+
+def checked_confidence(run: Run, confidence: float, function: str) -> float:
+    if not isinstance(run, Run):
+        raise ModelError(f"{function} needs a run from simulate or load, but got {type(run).__name__}.")
+    if (confidence := number(confidence, "confidence", above=True)) >= 1:
+        raise ModelError(f"confidence is {confidence:g}, but it must be below 1, as in 0.95.")
+    return confidence
 
 
 def threshold_of(quasi_extinction: float | None, threshold: float | None) -> float | None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from matrix_ref.model import Metapopulation, RateChange, Schedule
-from matrix_ref.model.checks import FloatArray
+from matrix_ref.model.checks import FloatArray, listed
 from matrix_ref.model.first_year import noisy_stages
 from matrix_ref.model.structure.patches import Population
 from matrix_ref.model.surroundings.density import SmoothLaw
@@ -80,9 +80,9 @@ def growth_caveat(run: Run, extinct: float) -> str:
     """For ln λ_s, which is taken before counted changes, and at the crowding that the run met."""
     notes, counted, felt = [], _counted_changes(run), _feedbacks(run)
     if counted:
-        notes.append(f"before {_listed(counted)}")
+        notes.append(f"before {listed(counted)}")
     if felt:
-        notes.append(f"with {_listed(felt)} at the sizes that the run met")
+        notes.append(f"with {listed(felt)} at the sizes that the run met")
     notes += _passing_events(run)
     if extinct and notes:
         notes.append(f"in the run, {_died(run, extinct)}")
@@ -93,7 +93,7 @@ def realised_growth_caveat(run: Run, censuses: FloatArray, extinct: float) -> st
     """For the λ of all replicates together, from their total reproductive value at each census."""
     notes = []
     if parts := _feedbacks(run) + _counted_changes(run):
-        notes.append(f"{REALISED} {_listed(parts)}, so not the life cycle's own λ")
+        notes.append(f"{REALISED} {listed(parts)}, so not the life cycle's own λ")
     notes += _passing_events(run)
     start, end = censuses[:, 0], censuses[:, -1]
     if end.sum() > start.sum() and np.mean(end < start) > 0.5 + 1 / np.sqrt(len(end)):
@@ -106,7 +106,7 @@ def later_events(run: Run) -> str:
     names = [
         name for name, event in _events(run) if event.when is not None and _goes_on(event.when, run.steps)
     ]
-    return f", counting {_listed(list(dict.fromkeys(names)))} scheduled after the run" if names else ""
+    return f", counting {listed(list(dict.fromkeys(names)))} scheduled after the run" if names else ""
 
 
 def _goes_on(when: Any, steps: int) -> bool:
@@ -144,9 +144,7 @@ def _passing_events(run: Run) -> list[str]:
             and not regular
         ):
             names.append(name)
-    return (
-        [f"an average of the steps with and without {_listed(list(dict.fromkeys(names)))}"] if names else []
-    )
+    return [f"an average of the steps with and without {listed(list(dict.fromkeys(names)))}"] if names else []
 
 
 def _counted_changes(run: Run) -> list[str]:
@@ -167,10 +165,6 @@ def _feedbacks(run: Run) -> list[str]:
         "inbreeding": not run.fractional and run.model.inbreeding and run.model.inbreeding.lethal_equivalents,
     }
     return [name for name, present in parts.items() if present]
-
-
-def _listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
 def _died(run: Run, extinct: float) -> str:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from matrix_ref.model import Metapopulation, ModelError
-from matrix_ref.model.checks import BoolArray, FloatArray, choice, is_list
+from matrix_ref.model.checks import BoolArray, FloatArray, choice, is_list, listed
 from matrix_ref.model.parameters.routes import BadName
 from matrix_ref.model.stages import ByStage, Selection, by_stage, select
 from matrix_ref.model.structure.patches import Population
@@ -118,7 +118,6 @@ def size_name(run: Run, weights: FloatArray) -> str:
 
 def stage_words(stages: Sequence[str], chosen: FloatArray | BoolArray) -> str:
     names = [stage for stage, one in zip(stages, chosen, strict=True) if one]
-    if len(names) == 1:
-        return f"the {names[0]} stage"
-    named = f"{', '.join(names[:-1])} and {names[-1]}"
-    return f"the {named} stages" if len(named) <= 36 else f"{len(names)} stages"
+    if names[1:] and len(listed(names)) > 36:
+        return f"{len(names)} stages"
+    return f"the {listed(names)} stage{'s' * (len(names) > 1)}"

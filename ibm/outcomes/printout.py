@@ -11,7 +11,7 @@ import numpy as np
 
 from matrix_ref.model.checks import FloatArray, figure, plural, signed_percent
 
-from ..dates import census_name, dates
+from ..dates import census_name, dates, span
 from .caveats import run_caveats
 from .estimates import Estimate, percent, percent_range
 from .risk import Risk
@@ -61,10 +61,6 @@ def as_html(result: "Viability") -> str:
     return f"<p><strong>{lead}</strong></p><table>{''.join(rows)}</table><p>{notes}</p>"
 
 
-def _years(result: "Viability", steps: float) -> str:
-    return plural(steps * result.run.model.sites[0].life_cycle.step_years, "year")
-
-
 def _risks(result: "Viability") -> dict[str, Risk]:
     quasi = (
         {f"quasi-extinction ({result.criterion})": result.quasi_extinction} if result.has_threshold else {}
@@ -77,7 +73,7 @@ def headlines(result: "Viability") -> list[str]:
     run = result.run
     lines: list[str] = []
     for name, risk in _risks(result).items():
-        within = "" if lines else f" within {_years(result, run.steps)}{dates(run)}"
+        within = "" if lines else f" within {span(run, run.steps)}{dates(run)}"
         chance, interval = risk.probability, percent_range(risk.probability)
         lines.append(
             f"The risk of {name}{within} is {percent(chance.value)}{f' ({interval})' * bool(interval)}."
@@ -96,7 +92,7 @@ def _typical(result: "Viability") -> str:
         if len(left):
             rest = f" Among those left at the end, the typical {result.size_name} is {_size(left, 0.5)}."
         who = "It is" if run.replicates == 1 else "Half are"
-        return f"The typical population dies out. {who} gone after {_years(result, half)}.{rest}"
+        return f"The typical population dies out. {who} gone after {span(run, half)}.{rest}"
     low, high = _size(finals, 0.05), _size(finals, 0.95)
     spread = f"; nine in ten end between {low} and {high}" * (run.replicates >= 20 and low != high)
     return f"The typical {result.size_name} goes from {start} to {end}{spread}."
@@ -131,7 +127,7 @@ def _sections(result: "Viability") -> dict[str, list[_Row]]:
         rows = [_row("Risk", risk.probability.noting(why), percent)]
         for label, time in times.items():
             if not math.isnan(time.value):  # the risk says more than a lower limit would
-                rows.append(_row(f"{label.title()} time", time, partial(_years, result)))
+                rows.append(_row(f"{label.title()} time", time, partial(span, result.run)))
         sections[name[0].upper() + name[1:]] = rows
     sizes = [
         _row("Median at the end", result.median_final_size),

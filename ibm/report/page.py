@@ -13,6 +13,7 @@ from ibm.figures.style import SIMULATED, THEORY, axes, plain
 from ibm.figures.theory import census_figures, model_figures
 from ibm.figures.theory.model_style import tall
 from ibm.outcomes.assessment import Viability
+from ibm.outcomes.estimates import percent
 from ibm.outcomes.findings.census_risk import CensusRisk
 from ibm.outcomes.findings.chance import ChanceComparison, compare_chance
 from ibm.outcomes.findings.finding import Finding
@@ -247,6 +248,6 @@ def _templates() -> "Environment":
         lstrip_blocks=True,
     )
     templates.filters["figure"] = lambda value, digits=4: "–" if math.isnan(value) else figure(value, digits)
-    templates.filters["percent"] = words.percent
+    templates.filters["percent"] = percent
     templates.tests["known"] = math.isfinite
     return templates

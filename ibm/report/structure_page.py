@@ -5,7 +5,8 @@ from functools import partial
 from typing import Any
 
 from ibm.figures import structure_figures as draw
-from ibm.outcomes.findings.finding import Finding, percent
+from ibm.outcomes.estimates import percent
+from ibm.outcomes.findings.finding import Finding
 from ibm.outcomes.findings.mating import MatingOutcome
 from ibm.outcomes.findings.occupancy import Occupancy
 from matrix_ref.model import Metapopulation

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ibm.outcomes.findings.finding import percent
+from ibm.outcomes.estimates import percent
 from matrix_ref.model import Metapopulation, Model
-from matrix_ref.model.checks import figure, plural
+from matrix_ref.model.checks import figure, listed, plural
 
 _MOST_KINDS = 4
 #: Words for a model's choice of stages.
@@ -83,7 +83,7 @@ def link_words(model: Metapopulation, stages: Naming) -> Iterator[str]:
         )
 
 
-def by_patches(texts: dict[str, list[str]], count: int, listed: Callable[[list[str]], str]) -> str:
+def by_patches(texts: dict[str, list[str]], count: int) -> str:
     """From each text with the patches that it is true of: what all share, and then how they differ."""
     first, *others = map(sentences, texts)
     everywhere = sum(map(len, texts.values())) == count

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ibm.dates import census_name, dates
+from ibm.dates import census_name, dates, span
 from ibm.outcomes.assessment import viability
 from ibm.outcomes.caveats import run_caveats
-from ibm.outcomes.estimates import ROUGH, Estimate
+from ibm.outcomes.estimates import ROUGH, Estimate, percent
 from ibm.outcomes.expectation import has, is_plain, long_run
-from ibm.outcomes.findings.finding import span
 from ibm.outcomes.findings.questions import Questions
 from ibm.outcomes.measures import Measures
 from ibm.outcomes.members import Chosen, Members, members_of
@@ -28,7 +27,7 @@ from matrix_ref.theory.dynamics.cautions import cautions
 from matrix_ref.theory.dynamics.linked.journeys import by_stage
 from matrix_ref.theory.dynamics.projection import path_leaves_out
 
-from .words import percent, time_unit
+from .words import time_unit
 
 #: Stage structure is read at the last census with this many individuals in all replicates together.
 _ENOUGH = 30

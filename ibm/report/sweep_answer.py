@@ -8,10 +8,9 @@ from ibm.outcomes.estimates import percent
 from ibm.parameters.wording import path_words, setting_words, value_words
 from ibm.studies.sweep_table import DIFFERENCES, RATIOS, is_rough, result_column, varying_columns
 from ibm.studies.wording import NAMES, capital, number_text, point_phrase
-from matrix_ref.model.checks import figure, plural
+from matrix_ref.model.checks import figure, listed, plural
 
 from .sweep_words import Row, doubt_range
-from .words import listed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,6 +82,8 @@ def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
     if outcome != "final_size" or own[outcome]["note"].map(is_rough).any():
         details += _typical(own["final_size"], names)
     details += [f"Sizes and declines count only {counted}."] * bool(counted)
+    if "years" in manifest and years is None:
+        details.append("The cases run for different numbers of years, which by itself changes risk and size.")
     if missing := points["point"].nunique() - len(rows):
         details.append(f"This leaves out {plural(missing, 'point')} that could not be run.")
     return Answer(outcome, lead, details)
@@ -130,7 +131,8 @@ def _where(ties: list[Row], rows: list[Row], names: list[str]) -> str:
         return point_phrase(ties[0], names)
     if names == ["scenario"] and len(ties) <= _MOST_IN_A_SENTENCE:
         return "under " + listed([f"“{row['scenario']}”" for row in ties])
-    for name in (name for name in names if not isinstance(rows[0][name], str | bool)):
+    crossed = math.prod(len({row[name] for row in rows}) for name in names) == len(rows)  # unlike a hypercube
+    for name in (name for name in names if crossed and not isinstance(rows[0][name], str | bool)):
         values = sorted({row[name] for row in rows})
         others = {row[name] for row in rows if not any(row is one for one in ties)}
         for ordered, way in ((values, "less"), (values[::-1], "more")):

@@ -14,13 +14,13 @@ from ibm.studies.evaluation import SweepPoint
 from ibm.studies.sweep_plan import SweepPlan
 from ibm.studies.wording import capital
 from matrix_ref.model import Adults, Model, ModelError
-from matrix_ref.model.checks import figure, plural
+from matrix_ref.model.checks import figure, listed, plural
 from matrix_ref.model.parameters.routes import Changes
 from matrix_ref.model.stages import select
 from matrix_ref.model.structure.patches import Population
 
 from .structure_words import sentences
-from .words import describe, listed, time_unit
+from .words import describe, time_unit
 
 _LONGEST = 200
 
@@ -98,11 +98,11 @@ def _differences(old: Population, new: Population) -> Iterator[str]:
             yield "Individuals move between the stages at other rates."
 
 
-def how_it_ran(plan: SweepPlan, first: SweepPoint, start: float | None) -> list[str]:
+def how_it_ran(plan: SweepPlan, first: SweepPoint, start: float | None, *, equally_long: bool) -> list[str]:
     """`start` is the number of individuals at the start of the `first` point."""
     model, site = first.model, first.model.sites[0]
     paths = [*plan.design.axes, *(path for _, changes in plan.scenarios.values() for path, _ in changes)]
-    own = any(map(is_of_run, [*paths, *(plan.draws.paths if plan.draws else ())]))
+    own = not equally_long or any(map(is_of_run, [*paths, *(plan.draws.paths if plan.draws else ())]))
     versions = "The model" if plan.variants == 1 else f"{plan.variants:,} versions of the model"
     if plan.draws:
         shared = ", which all versions share" * (plan.variants > 1)

@@ -15,10 +15,9 @@ from ibm.studies.sweep_plan import SweepPlan
 from ibm.studies.sweep_table import varying_columns
 from ibm.studies.wording import NAMES, capital, point_name, point_phrase
 from matrix_ref.model import ModelError
-from matrix_ref.model.checks import FloatArray, plural
+from matrix_ref.model.checks import FloatArray, listed, plural
 
 from .pictures import Picture
-from .words import listed
 
 if TYPE_CHECKING:
     import pandas as pd

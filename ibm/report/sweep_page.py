@@ -66,7 +66,7 @@ def sweep_files(
         "title": title or sweep_title(table, first.model.sites[0].life_cycle.name),
         "question": sweep_title(table) if title else "",
         "answer": answer,
-        "conditions": how_it_ran(plan, first, start),
+        "conditions": how_it_ran(plan, first, start, equally_long=manifest["years"] is not None),
         "design": list(what_varies(plan)),
         "glance": at_a_glance(table, outcomes),
         "overlays": over_time,

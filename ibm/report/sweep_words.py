@@ -108,7 +108,7 @@ def overall_verdict(table: "pd.DataFrame") -> str:
             f"Validation passed wherever it was checked, at {plural(int(tally['passed']), 'point')}."
         ]
     elif "passed" in tally:
-        how_many = "all" if len(tally) == 1 else f"{tally['passed']:,} of"
+        how_many = ("all" if tally.sum() > 1 else "its") if len(tally) == 1 else f"{tally['passed']:,} of"
         sentences = [f"Validation passed at {how_many} {total}."]
     else:
         sentences = ["Nothing was validated."]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ibm.outcomes.findings.finding import percent
+from ibm.outcomes.estimates import percent
 from matrix_ref.model import (
     Catastrophe,
     Ceiling,
@@ -21,7 +21,7 @@ from matrix_ref.model import (
     TrendK,
     YearTypes,
 )
-from matrix_ref.model.checks import figure, plural
+from matrix_ref.model.checks import figure, listed, plural
 from matrix_ref.model.first_year import first_year_sd, noisy_stages
 from matrix_ref.model.shares import spectral_radius
 from matrix_ref.model.stages import by_stage, select
@@ -33,8 +33,6 @@ from matrix_ref.theory.dynamics.step.crowding import settled_fullness
 from matrix_ref.theory.unstructured.census import log_growth
 
 from .structure_words import by_patches, inbreeding_words, link_words, sexes_words
-
-_MOST_LISTED = 8
 
 
 def describe(model: Population) -> list[tuple[str, str]]:
@@ -54,7 +52,7 @@ def describe(model: Population) -> list[tuple[str, str]]:
     links = " ".join([*link_words(model, _stages), *regional])
     return [
         ("Patches", links),
-        *((topic, by_patches(texts, len(model.names), listed)) for topic, texts in topics.items()),
+        *((topic, by_patches(texts, len(model.names))) for topic, texts in topics.items()),
     ]
 
 
@@ -75,13 +73,6 @@ def _describe(model: Model) -> list[tuple[str, str]]:
 
 def time_unit(model: Population) -> str:
     return "year" if model.sites[0].life_cycle.step_years == 1 else "step"
-
-
-def listed(items: Sequence[str]) -> str:
-    if len(items) > _MOST_LISTED:
-        items = [*items[: _MOST_LISTED - 1], f"{len(items) - _MOST_LISTED + 1:,} more"]
-    comma = "; " if any(", " in item for item in items) else ", "
-    return " and ".join(filter(None, [comma.join(items[:-1]), *items[-1:]]))
 
 
 def _counts(model: Model) -> Iterator[str]:

@@ -188,6 +188,13 @@ def plural(count: float, noun: str) -> str:
     return f"{figure(count)} {noun}{'s' * (count != 1)}"
 
 
+def listed(items: Sequence[str], most: int = 8) -> str:
+    if len(items) > most:
+        items = [*items[: most - 1], f"{len(items) - most + 1:,} more"]
+    comma = "; " if any(", " in item for item in items) else ", "
+    return " and ".join(filter(None, [comma.join(items[:-1]), *items[-1:]]))
+
+
 def remembered(function: Function) -> Function:
     """Keep a function's last result with its first argument, a frozen description. Nobody may change it."""
     name = f"_{function.__module__}.{function.__name__}"

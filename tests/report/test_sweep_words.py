@@ -15,6 +15,7 @@ from ibm.report.sweep_answer import sweep_answer
 from ibm.report.sweep_design import what_varies
 from ibm.report.sweep_overlay import Course, _is_falling
 from ibm.report.sweep_tables import at_a_glance, findings, in_detail
+from ibm.storage.folders import read_manifest
 from ibm.studies.doubt.pooling import as_points
 from ibm.studies.wording import number_text
 from tests.models import one_stage
@@ -92,6 +93,12 @@ def test_a_hypercube_says_which_parameter_an_outcome_follows():
     ranges = {"survival": (0.1, 0.9), "fertility": (0, 1e-9)}
     table = ibm.sweep(one_stage(0.5, 0.5), hypercube=ranges, points=10, **EXACT)
     assert sweep_answer(table, {}).details[0].startswith("It rises with the survival (+1.00)")
+
+
+def test_runs_of_unequal_length_are_not_compared_in_silence(tmp_path):
+    cycles = {"yearly": one_stage(0.5, 0.6), "slow": mr.LifeCycle([[0.5]], [[0.6]], step_years=5)}
+    table = ibm.sweep(cycles, out=tmp_path, **EXACT)
+    assert "different numbers of years" in sweep_answer(table, read_manifest(tmp_path)).details[-1]
 
 
 def test_growth_that_is_due_to_releases_is_marked():

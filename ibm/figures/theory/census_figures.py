@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ibm.outcomes.assessment import viability
+from ibm.outcomes.estimates import percent, percent_range
 from ibm.outcomes.findings.census_risk import CensusRisk
-from ibm.outcomes.findings.finding import loss, percent, percent_range
+from ibm.outcomes.findings.finding import loss
 from ibm.simulation import simulate
 from matrix_ref.model.checks import ModelError, choice
 from matrix_ref.theory import CensusSeries

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ibm.dates import span
 from ibm.parameters.varying import vary
 from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import FloatArray
@@ -13,9 +14,9 @@ from matrix_ref.theory.unstructured.census import CensusSeries, log_growth
 
 from ..assessment import Viability
 from ..caveats import run_caveats
-from ..estimates import Estimate
+from ..estimates import Estimate, percent, percent_range
 from .chance import again
-from .finding import Finding, loss, percent, percent_range, span
+from .finding import Finding, loss
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ibm.dates import span
 from ibm.run import Run
 from ibm.simulation.simulate import simulate, warns
 from matrix_ref.model import ModelError
@@ -20,10 +21,10 @@ from matrix_ref.theory.unstructured.census import is_count_model
 
 from ..assessment import Viability, viability
 from ..caveats import run_caveats
-from ..estimates import Estimate, paired_shares, points
+from ..estimates import Estimate, paired_shares, percent, percent_range, points
 from ..members import Chosen
 from ..rare_events import is_certain
-from .finding import Finding, loss, percent, percent_range, span
+from .finding import Finding, loss
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,12 +5,7 @@ from html import escape
 from textwrap import fill
 from typing import TYPE_CHECKING, Any
 
-from ibm.run import Run
-from matrix_ref.model.checks import plural
-
 from ..assessment import Viability
-from ..estimates import percent as percent
-from ..estimates import percent_range as percent_range
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -66,11 +61,6 @@ class Finding(ABC):
         )
         notes = escape(" ".join(self.notes + self.caveats))
         return f"<p><strong>{escape(self.headline)}</strong></p><table>{rows}</table><p>{notes}</p>"
-
-
-def span(run: Run, steps: int) -> str:
-    """So many of a run's steps, in years."""
-    return plural(steps * run.model.sites[0].life_cycle.step_years, "year")
 
 
 def loss(risks: Viability) -> str:

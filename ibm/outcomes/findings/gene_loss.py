@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ibm.dates import span
 from ibm.run import Run
 from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import FloatArray, figure, plural
@@ -13,10 +14,11 @@ from matrix_ref.model.shares import settled_shares
 from matrix_ref.model.surroundings.schedule import active
 from matrix_ref.theory.sources import analyze
 
+from ..assessment import checked_confidence
 from ..caveats import run_caveats
-from ..estimates import ROUGH, Estimate, mean_of, ratio
-from .finding import Finding, percent, span
-from .pooling import Pooled, checked_confidence, estimates_frame, mean_among, pooled_share
+from ..estimates import ROUGH, Estimate, mean_of, percent, ratio
+from .finding import Finding
+from .pooling import Pooled, estimates_frame, mean_among, pooled_share
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,16 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ibm.dates import dated
+from ibm.dates import dated, span
 from ibm.run import ONE, Run
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import BoolArray, FloatArray, figure, plural
 
+from ..assessment import checked_confidence
 from ..caveats import run_caveats
-from ..estimates import Estimate, mean_of, share_of
+from ..estimates import Estimate, mean_of, percent, share_of
 from ..rare_events import is_certain
-from .finding import Finding, percent, span
-from .pooling import Pooled, checked_confidence, estimates_frame, mean_among, pooled_share
+from .finding import Finding
+from .pooling import Pooled, estimates_frame, mean_among, pooled_share
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,9 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from ibm.run import Run
-from matrix_ref.model import ModelError
-from matrix_ref.model.checks import FloatArray, number
+from matrix_ref.model.checks import FloatArray
 
 from ..estimates import ROUGH, Estimate, mean_of, ratio, share_interval
 
@@ -65,11 +63,3 @@ def estimates_frame(rows: dict[Any, Estimate], *names: str) -> "pd.DataFrame":
         [one.numbers for one in rows.values()], index, ["value", "low", "high"], dtype=float
     )
     return numbers.assign(note=[one.note for one in rows.values()])
-
-
-def checked_confidence(run: Any, confidence: float, function: str) -> float:
-    if not isinstance(run, Run):
-        raise ModelError(f"{function} needs a run from simulate or load, but got {type(run).__name__}.")
-    if (confidence := number(confidence, "confidence", above=True)) >= 1:
-        raise ModelError(f"confidence is {confidence:g}, but it must be below 1, as in 0.95.")
-    return confidence

@@ -18,9 +18,9 @@ from matrix_ref.theory.unstructured.census import is_count_model
 
 from ..assessment import Viability, viability
 from ..caveats import run_caveats
-from ..estimates import Estimate
+from ..estimates import Estimate, percent, percent_range
 from ..members import Chosen
-from .finding import Finding, loss, percent, percent_range
+from .finding import Finding, loss
 
 if TYPE_CHECKING:
     import pandas as pd
