@@ -10,7 +10,7 @@ import compileall
 import io
 import sys
 import sysconfig
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import redirect_stdout
 from importlib import import_module
 from importlib.machinery import PathFinder
@@ -20,18 +20,19 @@ from typing import Any
 
 INSTALLED = Path(sysconfig.get_path("purelib"))
 OWN = [Path(__file__).resolve().parents[1] / package for package in ("ibm", "matrix_ref")]
-#: Whatever these import is compiled too.
+#: The other process will soon need most of these, so they come first.
+AWAITED = ("numba/core", "numba/cpython", "numba/np")
+#: Whatever these import is compiled too. The report needs the first, and other jobs the second.
 LIBRARIES = (
     "jinja2",
     "matplotlib.backends.backend_agg",
-    "matplotlib.pyplot",
+    "matplotlib.figure",
     "pandas",
     "pyarrow.csv",
     "pyarrow.pandas_compat",
     "pyarrow.parquet",
-    "scipy.stats",
-    "tqdm.auto",
 )
+SOMETIMES = ("matplotlib.pyplot", "scipy.stats", "tqdm.auto")
 INTERRUPTED = 130
 
 
@@ -56,18 +57,19 @@ def compile_simulator() -> None:
 
 
 def load_libraries() -> None:
-    # The simulator waits for numba, so that comes first, with all that it loads in order to compile.
-    import_module("numba.core.registry").cpu_target.target_context.refresh()
+    compile_folders(INSTALLED / folder for folder in AWAITED)
     for name in LIBRARIES:
         import_module(name)
-    popibm("--help")
-    compile_own()
+    if sys.dont_write_bytecode:  # or else Python sees to these if they are ever used
+        for name in SOMETIMES:
+            import_module(name)
+        compile_folders(OWN)
 
 
-def compile_own() -> None:
+def compile_folders(folders: Iterable[Path]) -> None:
     """Only what has changed."""
-    for package in OWN:
-        compileall.compile_dir(package, quiet=2, optimize=sys.flags.optimize)
+    for folder in folders:
+        compileall.compile_dir(folder, quiet=2, optimize=sys.flags.optimize)
 
 
 def keeping_bytecode(work: Callable[[], None]) -> None:
@@ -81,10 +83,10 @@ def keeping_bytecode(work: Callable[[], None]) -> None:
 
 def main() -> None:
     done = INSTALLED / "popibm-precompiled.txt"
-    wanted = "\n".join([*LIBRARIES, *sorted(path.name for path in INSTALLED.glob("*.dist-info"))])
+    wanted = "\n".join([*LIBRARIES, *SOMETIMES, *sorted(path.name for path in INSTALLED.glob("*.dist-info"))])
     if done.exists() and done.read_text() == wanted:
         if sys.dont_write_bytecode:
-            compile_own()
+            compile_folders(OWN)
         return
     other = Process(target=keeping_bytecode, args=[load_libraries], daemon=True)
     other.start()

@@ -73,7 +73,7 @@ def test_the_readers_load_at_their_first_use_and_are_listed_before_it():
 @pytest.mark.slow
 def test_precompiling_leaves_little_of_the_libraries_to_be_parsed():
     before = f"import runpy; tool = runpy.run_path({str(PRECOMPILE)!r})\n"
-    before += "tool['load_libraries'](); tool['compile_simulator']()"
+    before += "sys.dont_write_bytecode = True; tool['load_libraries'](); tool['compile_simulator']()"
     commands = [(*README, "--seed", "1"), ("analyze", "teasel", "--out", "analysis"), ("--help",)]
     files = imported("\n".join(command(*one) for one in commands), before).values()
     left = [file for file in files if file and "site-packages" in file and file.endswith(".py")]
