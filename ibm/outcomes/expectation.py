@@ -14,6 +14,7 @@ from matrix_ref.theory.dynamics.linked.years import conditions_by_patch
 from matrix_ref.theory.sources import analyze
 
 from ..run import Run
+from ..validation.result import Validation
 
 
 def has(run: Run, part: str) -> bool:
@@ -44,16 +45,21 @@ def counts_by_class(run: Run) -> Any:
     return run.counts if run.class_counts is None else run.class_counts
 
 
-def deterministic_path(run: Run, row: int | None = None) -> FloatArray | None:
+def deterministic_path(
+    run: Run, row: int | None = None, *, check: Validation | None = None
+) -> FloatArray | None:
     """By the classes of all patches, under average conditions or under one replicate's.
 
-    It is None if it outgrows a float, and for one patch of several.
+    It is None if it outgrows a float, and for one patch of several. The run's `check` may have it already.
     """
     if run.patch_name is not None:
         return None
     model, starts = run.model if run.patches else run.expanded().model, counts_by_class(run)[:, 0]
     if row is None:
-        conditions, start = conditions_by_patch(model, None, 1, run.steps), starts.mean(axis=0)
+        start, power = starts.mean(axis=0), None if check is None else check._power
+        if power is not None and (known := power.path_of(model, start, run.steps)) is not None:
+            return known
+        conditions = conditions_by_patch(model, None, 1, run.steps)
     else:
         met = conditions_by_patch(model, run.draws, row + 1, run.steps)
         capacity = run.capacity[:, None] if run.patch_capacity is None else run.patch_capacity

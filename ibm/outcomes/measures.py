@@ -93,7 +93,7 @@ class Measures:
         self.expected: dict[str, float] = {}
         if run.rule_text:
             return
-        if (path := deterministic_path(run)) is not None:
+        if (path := deterministic_path(run, check=check)) is not None:
             self.path, sizes = path, by_stage(run.model, path) @ risks.weights
             self.expected = {
                 "growth_rate": float(pooled_growth(path[None, since:] @ self._value)[0]),

@@ -76,15 +76,27 @@ class Power:
     checks: tuple[tuple[StepSums | CensusSums, float], ...]
 
     @cached_property
-    def smallest_fault(self) -> dict[str, float]:
-        """For each rate that is above 0 somewhere."""
+    def _found(self) -> tuple[dict[str, float], FloatArray | None]:
         with np.errstate(all="ignore"):
             faults = [fault for rate in RATES if (fault := _Fault(self, rate)).per_head.any()]
             found = {fault.rate: math.inf for fault in faults}
-            if tried := [fault for fault in faults if fault.guess < 4]:
-                paths = np.split(self._projected(np.hstack([one.factors for one in tried])), len(tried), 1)
-                found |= {fault.rate: fault.smallest(own) for fault, own in zip(tried, paths, strict=True)}
-        return found
+            if not (tried := [fault for fault in faults if fault.guess < 4]):
+                return found, None
+            paths = np.split(self._projected(np.hstack([one.factors for one in tried])), len(tried), 1)
+            found |= {fault.rate: fault.smallest(own) for fault, own in zip(tried, paths, strict=True)}
+        return found, paths[0][:, 0].copy()
+
+    @property
+    def smallest_fault(self) -> dict[str, float]:
+        """For each rate that is above 0 somewhere."""
+        return self._found[0]
+
+    def path_of(self, model: Population, start: FloatArray, steps: int) -> FloatArray | None:
+        """This deterministic path, if it is the one that the faults were projected beside."""
+        if steps == len(self.sizes) <= _HORIZON and np.array_equal(start, self.start) and model == self.model:
+            path = self._found[1]
+            return path if path is not None and np.isfinite(path).all() else None
+        return None
 
     def _projected(self, factors: FloatArray) -> FloatArray:
         """The paths under factors on each of `RATES`, (censuses, factors, classes)."""
