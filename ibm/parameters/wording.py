@@ -1,6 +1,8 @@
 """Parameters and their values in words, for readers who have never seen a path."""
 
+import ast
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from matrix_ref.model.parameters.routes import SCALE
 
 from .plain_values import TYPES, given_arguments
 
+_BY_NAME = {kind.__name__: kind for kinds in TYPES.values() for kind in kinds}
 #: By the start of a path. What follows it goes in place of {}, or else in brackets.
 _PATHS = {
     "survival": "{} survival",
@@ -117,7 +120,27 @@ def value_words(value: Any) -> str:
         return ", ".join(f"{key} {value_words(one)}".removeprefix("type ") for key, one in value.items())
     if isinstance(value, list | tuple | range):
         return (" and " if len(value) == 2 else "; ").join(map(value_words, value))
-    return str(value)
+    return _label_words(value) if isinstance(value, str) else str(value)
+
+
+def _label_words(label: str) -> str:
+    """A sweep's table holds a part of a model as Python writes it. Any other text is left as it is."""
+    if label in ("None", "False"):
+        return "none"
+    if any(f"{name}(" in label for name in _BY_NAME):
+        with suppress(SyntaxError, ValueError, TypeError, KeyError):
+            return value_words(_rebuilt(ast.parse(label, mode="eval").body))
+    return label
+
+
+def _rebuilt(node: ast.expr) -> Any:
+    if isinstance(node, ast.List | ast.Tuple):
+        return [_rebuilt(item) for item in node.elts]
+    if isinstance(node, ast.Call) and not node.args:
+        return _BY_NAME[ast.unparse(node.func)](
+            **{str(one.arg): _rebuilt(one.value) for one in node.keywords}
+        )
+    return ast.literal_eval(node)
 
 
 def _part_words(part: Description) -> str:

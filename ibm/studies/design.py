@@ -9,9 +9,8 @@ import numpy as np
 
 from ibm.parameters.plain_values import BadName, check_keys, table_of
 from ibm.parameters.wording import value_words
-from matrix_ref.model import LifeCycle, Model, ModelError
+from matrix_ref.model import ModelError
 from matrix_ref.model.checks import FloatArray, flag, is_list, number, whole
-from matrix_ref.model.model import as_model
 
 MAX_POINTS = 1_000_000
 # Drawn from a continuous range, these would be refused as fractions.
@@ -112,25 +111,13 @@ def _grid_axis(name: str, given: Any) -> Axis:
 
 def _label(value: Any) -> str:
     """A short text that is the same in every process, or "" if there is none."""
-    if value is False or value is None:
-        return "none"
-    if isinstance(value, LifeCycle | Model):
-        return as_model(value).life_cycle.name
     if isinstance(value, Mapping):
-        pairs = (
-            (key, value_words(item) if isinstance(item, Mapping | list) else item)
-            for key, item in value.items()
-        )
-        text = ", ".join(str(item) if key == "type" else f"{key}={item}" for key, item in pairs)
-    elif isinstance(value, list | tuple) and all(map(np.isscalar, value)):
-        text = str(value)
+        text = ", ".join(str(item) if key == "type" else f"{key}={item}" for key, item in value.items())
     else:
-        text = str(getattr(value, "name", None) or getattr(value, "__name__", None) or value_words(value))
-    return (
-        text
-        if isinstance(value, str) or (len(text) <= 80 and "\n" not in text and " at 0x" not in text)
-        else ""
-    )
+        text = str(getattr(value, "name", None) or getattr(value, "__name__", None) or value)
+    longest = 80 if value_words(text) == text else 400  # reports put a part of a model into fewer words
+    plain = len(text) <= longest and "\n" not in text and " at 0x" not in text
+    return text if isinstance(value, str) or plain else ""
 
 
 def _hypercube(ranges: Mapping[str, Any], points: int, seed: int) -> dict[str, Axis]:

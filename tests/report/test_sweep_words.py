@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import ibm
 import matrix_ref as mr
-from ibm.parameters.wording import setting_words
+from ibm.parameters.wording import setting_words, value_words
 from ibm.report import sweep_page
 from ibm.report.sweep_answer import sweep_answer
 from ibm.report.sweep_design import what_varies
@@ -179,3 +179,29 @@ def test_a_sweeps_page_reads_without_scrolling_wide_narrow_and_printed(tmp_path)
         tab.emulate_media(media="screen")
         tab.evaluate("document.querySelector('.cases').style.width = '200vw'")
         assert tab.evaluate(CRAMPED)
+
+
+@pytest.mark.parametrize(
+    ("path", "value", "words"),
+    [
+        ("harvest", None, "none"),
+        ("noise", False, "none"),
+        ("harvest", mr.Harvest(quota=10), "quota 10"),
+        ("harvest", [mr.Harvest(quota=1), mr.Harvest(quota=2, when=mr.Schedule(start=1))], None),
+        ("noise", mr.Noise(survival_sd=0.01), None),
+        ("density", mr.Ricker(), None),
+        ("capacity", mr.RandomK(mr.TrendK(100, 50, 9), 10), None),
+    ],
+)
+def test_a_table_labels_a_part_as_python_writes_it_and_a_report_says_it_in_words(path, value, words):
+    model = mr.Model(mr.LifeCycle([[0.5]], [[0.7]]), capacity=50)
+    [label] = ibm.sweep(model, grid={path: [value]}, initial=9, steps=2, replicates=3, seed=1)[path].unique()
+    assert label == str(value)
+    assert value_words(label) == (words or value_words(value)) and "=" not in value_words(label)
+
+
+@pytest.mark.parametrize(
+    "text", ["Harvest(low)", "Harvest(quota=-1)", "Noise(", "Noise(x=print(1))", "a (b)"]
+)
+def test_other_text_is_left_as_it_is(text):
+    assert value_words(text) == text
