@@ -8,7 +8,7 @@ import numpy as np
 from ibm.simulation.starts.founders import start_to_caution
 from matrix_ref.model import Adults, ModelError
 from matrix_ref.model.checks import FloatArray, figure, plural
-from matrix_ref.model.structure.patches import start_by_patch
+from matrix_ref.model.structure.patches import Population, start_by_patch
 from matrix_ref.model.surroundings.density import SmoothLaw
 from matrix_ref.theory.dynamics.cautions import cautions
 from matrix_ref.theory.dynamics.step.crowding import keep_at_capacity
@@ -17,7 +17,21 @@ from .evaluation import SweepPoint
 
 _MOST = 8
 #: Starts are unlike if more than this share of them is in other stages.
-_UNLIKE = 0.15
+UNLIKE = 0.15
+
+
+def spread_shares(model: Population, initial: Any) -> FloatArray | None:
+    """A total is spread over each model's own stable stages, so one total can be different animals."""
+    if isinstance(initial, int | float | np.number | Adults):
+        total: Any = initial
+        with suppress(ModelError):  # the run will say why
+            start = np.ravel(start_by_patch(model, total, fractions=True))
+            return start / start.sum() if start.any() else None
+    return None
+
+
+def placed_otherwise(shares: FloatArray, usual: FloatArray) -> float:
+    return float(np.abs(shares - usual).sum() / 2)
 
 
 class SweepCautions:
@@ -28,7 +42,7 @@ class SweepCautions:
         self._balance: dict[tuple[int, str], tuple[float, float]] = {}
         #: The first start that each total was spread into, and the one that strays furthest from its like.
         self._starts: dict[tuple[object, ...], tuple[int, FloatArray]] = {}
-        self._unlike: tuple[float, int, int] = (_UNLIKE, 0, 0)
+        self._unlike: tuple[float, int, int] = (UNLIKE, 0, 0)
 
     def add(self, place: int, point: SweepPoint, scenario: str) -> None:
         model, self._scenarios[place] = point.model, scenario
@@ -44,17 +58,12 @@ class SweepCautions:
                 self._balance[patch, law.acts_on] = min(least, balance), max(most, balance)
 
     def _compare_start(self, place: int, point: SweepPoint) -> None:
-        """A total is spread over each model's own stable stages, so one total can be different animals."""
-        initial: Any = point.initial
-        if point.first_replicate or not isinstance(point.initial, int | float | np.number | Adults):
-            return
-        with suppress(ModelError):  # the point will say why
-            start = np.ravel(start_by_patch(point.model, initial, fractions=True))
-            key = initial, point.model.stages, len(start)
-            first, usual = self._starts.setdefault(key, (place, start))
-            if usual.any() and start.any():
-                moved = float(np.abs(start / start.sum() - usual / usual.sum()).sum() / 2)
-                self._unlike = max(self._unlike, (moved, first, place))
+        start = None if point.first_replicate else spread_shares(point.model, point.initial)
+        if start is not None:
+            first, usual = self._starts.setdefault(
+                (point.initial, point.model.stages, len(start)), (place, start)
+            )
+            self._unlike = max(self._unlike, (placed_otherwise(start, usual), first, place))
 
     def sentences(self) -> list[str]:
         found = [
@@ -65,7 +74,7 @@ class SweepCautions:
             if most > least * (1 + 1e-9)
         ][:1]
         moved, first, later = self._unlike
-        if moved > _UNLIKE:
+        if moved > UNLIKE:
             found.append(
                 f"The points do not start from the same animals: {moved:.0%} of those at point {later} are "
                 f"placed otherwise than at point {first}, since a total is spread by each model's own stable "

@@ -196,8 +196,8 @@ def test_a_sweeps_page_reads_without_scrolling_wide_narrow_and_printed(tmp_path)
 def test_a_table_labels_a_part_as_python_writes_it_and_a_report_says_it_in_words(path, value, words):
     model = mr.Model(mr.LifeCycle([[0.5]], [[0.7]]), capacity=50)
     [label] = ibm.sweep(model, grid={path: [value]}, initial=9, steps=2, replicates=3, seed=1)[path].unique()
-    assert label == str(value)
-    assert value_words(label) == (words or value_words(value)) and "=" not in value_words(label)
+    said = value_words(str(label))
+    assert str(label) == str(value) and said == (words or value_words(value)) and "=" not in said
 
 
 @pytest.mark.parametrize(

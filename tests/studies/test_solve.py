@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import pytest
 from scipy import stats
@@ -133,3 +134,21 @@ def test_a_search_can_set_all_releases_at_once_and_names_its_first_year():
 def test_a_release_by_sex_is_shown_how_to_release_pairs():
     with pytest.raises(mr.ModelError, match="For pairs, list two releases"):
         mr.Release({"female": {"adult": 5}, "male": {"adult": 5}})
+
+
+@pytest.mark.parametrize("by_stage", [False, True])
+def test_a_search_warns_if_its_answer_is_for_other_animals_than_the_model_starts_from(by_stage):
+    whales = mr.examples.load("killer-whale")
+    search = {
+        "outcome": "final_size",
+        "target": 170,
+        "between": (0.1, 1),
+        "steps": 30,
+        "replicates": 40,
+        "seed": 1,
+    }
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        found = ibm.solve(whales, "fertility.scale", initial=[8, 63, 64, 65] if by_stage else 200, **search)
+    assert found.value < 0.6
+    assert any("other animals" in str(one.message) for one in caught) != by_stage

@@ -4,6 +4,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from matrix_ref.theory import analyze
 
 from ..building import RUN_PARAMETERS, applied, is_of_run
 from ..doubt.pooling import pooled
+from ..sweep_cautions import UNLIKE, placed_otherwise, spread_shares
 from ..sweep_plan import named_sources
 from ..sweeps import PointsFailed, sweep
 from .crossing import MOST_RUNS
@@ -138,7 +140,29 @@ class Trials:
 
     def cautions(self, value: float) -> list[str]:
         """The warnings that the model gives near the answer."""
-        return self._warned[self._nearest(value)]
+        return [*self._warned[self._nearest(value)], *self._other_start(value)]
+
+    def _other_start(self, value: float) -> list[str]:
+        """Whether the answer is for other animals than the model as given starts from."""
+        if math.isnan(value) or self._exact or is_of_run(self.parameter):
+            return []
+        [(source, changes)] = named_sources(self._source, {"changes": self._changes}).values()
+        given = [(self.parameter, self.done[0].value)] if callable(source) else []
+        settings, starts = {name: self._run.get(name) for name in RUN_PARAMETERS}, []
+        for more in (given, [(self.parameter, self.done[self._nearest(value)].value)]):
+            with suppress(ModelError):  # the parameter may be what makes the model whole
+                model, run = applied(source, settings, [*changes, *more])
+                starts.append(spread_shares(model, run["initial"]))
+        match starts:
+            case [np.ndarray() as usual, np.ndarray() as shares] if len(usual) == len(shares):
+                if (moved := placed_otherwise(shares, usual)) > UNLIKE:
+                    before = f"at {figure(given[0][1])}" if given else "in the model as given"
+                    return [
+                        f"The answer is for other animals: {moved:.0%} of the start are placed otherwise "
+                        f"than {before}, since a total is spread by each model's own stable stages and K. "
+                        "For one population, give initial by stage."
+                    ]
+        return []
 
     def remarks(self, value: float) -> list[str]:
         """What the outcome leaves out near the answer."""
