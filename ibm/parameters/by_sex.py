@@ -9,7 +9,7 @@ from matrix_ref.model.parameters.routes import BadName, Changes, join
 #: What a path starts with to reach one sex only.
 ONE_SEX = ("females", "males")
 #: What the males' own life cycle is read for.
-_SURVIVAL = ("survival", "mortality", "U", "move_on")
+_SURVIVAL = ("survival", "mortality", "U", "move_on", "px", "gx", "qx")
 
 
 def split_by_sex(model: Model, changes: Changes) -> tuple[Changes, Changes | None]:
@@ -53,7 +53,8 @@ def males_of(females: LifeCycle, males: LifeCycle | None) -> LifeCycle:
             f"Sexes males has {len(males.stages)} stages, but the females have {len(females.stages)}."
         )
     first = females.first_year_survival if males.first_year_survival is None else males.first_year_survival
-    return replace(males, F=0 * males.F, stages=females.stages, first_year_survival=first)
+    table = males.life_table or females.life_table
+    return replace(males, F=0 * males.F, stages=females.stages, first_year_survival=first, life_table=table)
 
 
 def for_males_too(changes: Changes) -> Changes:

@@ -72,8 +72,9 @@ def vary(model: PopulationLike, changes: Mapping[str, Any]) -> Population:
     cycle becomes the density law's `reference`. With `{"density.reference": False}`, K is the equilibrium
     of the new rates instead.
 
-    In a model made from a life table and counted after the births, "fertility.age 1" is the table's m(2):
-    that class is a step older when it next breeds. A warning names the entry that is changed.
+    To edit a life table by its own ages, use "mx.2" for fecundity at age 2, and "px.2" or "qx.2" for the
+    chance of surviving or dying from there to the next age. "fertility" is a rate of the classes instead:
+    counted after the births, "fertility.age 1" is the table's m(2), and a warning says so.
 
     A change of survival is for both sexes, unless it names one: "males.survival.adult". In a metapopulation
     a path is for every patch, unless it names some: "patches.north.capacity". The links are

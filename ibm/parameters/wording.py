@@ -11,6 +11,7 @@ from matrix_ref.model import LifeCycle, Model, Schedule, Years
 from matrix_ref.model.checks import figure
 from matrix_ref.model.description import Description
 from matrix_ref.model.parameters.routes import SCALE
+from matrix_ref.model.parameters.table_entries import COLUMNS, split_age
 
 from .plain_values import TYPES, given_arguments
 
@@ -75,6 +76,8 @@ def path_words(path: str) -> str:
         return f"factor on {path_words(path.removesuffix(f'.{SCALE}'))}"
     head, _, rest = path.partition(".")
     second, _, tail = rest.partition(".")
+    if head in COLUMNS:
+        return _entry_words(head, rest)
     if head in ("males", "females") and rest:
         return f"{path_words(rest)} of {head}"
     if head == "patches" and tail:
@@ -93,6 +96,21 @@ def path_words(path: str) -> str:
     if "{}" in words:
         return " ".join(words.format(rest).split())
     return words + f" ({rest})" * bool(rest)
+
+
+def _entry_words(column: str, row: str) -> str:
+    rate = COLUMNS[column]
+    if rate == "fertility":
+        rate = "maternity" if column == "maternity" else "fecundity"
+    if (found := split_age(row)) is None:
+        return f"{row} {rate}".strip()
+    if found[1]:
+        return f"{rate} at ages {found[0]} and over"
+    return (
+        f"{rate} at age {found[0]}"
+        if COLUMNS[column] == "fertility"
+        else f"{rate} from age {found[0]} to the next"
+    )
 
 
 def setting_words(path: str, value: Any) -> str:

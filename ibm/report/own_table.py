@@ -1,15 +1,14 @@
 """The table of rates as its owner entered it, and how it became the model's classes."""
 
 import math
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from matrix_ref.model import LifeCycle, LifeTable, ModelError, PeriodTable, StageDurations
+from matrix_ref.model import LifeCycle, LifeTable, PeriodTable, StageDurations
 from matrix_ref.model.checks import FloatArray, figure, plural
-from matrix_ref.model.durations import METHODS
 from matrix_ref.model.parameters.age_shift import breeding_rows, entered_stages, entered_table, shift_words
+from matrix_ref.model.parameters.table_entries import is_in_step
 
 Columns = dict[str, list[str]]
 
@@ -39,7 +38,7 @@ def own_table(cycle: LifeCycle) -> OwnTable | None:
         return None
     changed = "Some rates were changed after this table was entered; those below are what was simulated. "
     cells = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    return OwnTable(title, cells, changed * (not _is_as_entered(cycle, table)) + remark, origins)
+    return OwnTable(title, cells, changed * (not is_in_step(cycle)) + remark, origins)
 
 
 def _by_age(table: LifeTable) -> Columns:
@@ -79,17 +78,6 @@ def _regrouping(cycle: LifeCycle) -> str:
         f"{plural(cycle.step_years, 'year')}. A class's survival is for that whole step. Its young are the "
         "daughters born in a step and alive at its end, some after their mother has reached the next class."
     )
-
-
-def _is_as_entered(cycle: LifeCycle, table: LifeTable | StageDurations) -> bool:
-    census = "pre" if cycle.newborn_age else "post"
-    ways = [{"method": method} for method in METHODS] if isinstance(table, StageDurations) else [{}]
-    for way in ways:
-        with suppress(ModelError):
-            own = table.life_cycle() if isinstance(table, PeriodTable) else table.life_cycle(census, **way)
-            if own.matrix.shape == cycle.matrix.shape and np.allclose(own.matrix, cycle.matrix, 1e-9, 0):
-                return True
-    return False
 
 
 def _texts(values: FloatArray) -> list[str]:

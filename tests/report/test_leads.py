@@ -52,7 +52,7 @@ def test_the_table_as_entered_survives_saving_and_a_scenario_file(census, tmp_pa
 
 
 def test_a_change_of_fertility_names_the_entry_of_the_table_that_it_is():
-    meaning = r'm\(x\) at age 2 \(entered as 3\).*for age 1, use the class "age 0"'
+    meaning = r'm\(x\) at age 2 \(entered as 3\).*for age 1, use "mx\.1"'
     with pytest.warns(mr.ModelWarning, match=meaning):
         changed = ibm.vary(TABLE, {"fertility.age 1": 7})
     same = mr.LifeTable(TABLE.age, TABLE.survivors, [0, 2, 7, 1, 0])

@@ -14,7 +14,7 @@ from matrix_ref.model import Model, ModelError
 from matrix_ref.model.checks import FloatArray, whole
 from matrix_ref.model.parameters.doubt import Doubt, StandardError, Target, rate_target
 from matrix_ref.model.parameters.routes import SCALE, BadName, Changes
-from matrix_ref.model.parameters.vital_rates import RATES
+from matrix_ref.model.parameters.vital_rates import RATES, can_copy
 from matrix_ref.model.structure.patches import Population
 
 from ..building import Settings, Source, applied, is_of_run
@@ -150,6 +150,8 @@ class DrawnVariant:
         others = {path.partition(".")[0] for path, _ in self._after}
         # A start that is scaled follows the draw's own stable stages first.
         if not isinstance(self._source, Model) or not can_stack(first) or others & {"initial", "life_cycle"}:
+            return None
+        if not can_copy(self._source.life_cycle, [*self.columns, *dict(after)]):
             return None
         columns = [(self.targets[path], one[draws.start : draws.stop]) for path, one in self.columns.items()]
         return Stack(first, self._source.life_cycle, columns, after) if of_rates and all(of_rates) else None

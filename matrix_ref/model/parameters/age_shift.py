@@ -5,32 +5,35 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..checks import BoolArray, ModelError, figure
+from ..checks import BoolArray, FloatArray, ModelError, figure
 from ..durations import StageDurations
 from ..life_cycle import LifeCycle
 from ..life_table import LifeTable
 from ..model import Model
-from ..stages import select
+from ..stages import by_stage, select
 from .routes import SCALE, chosen_labels
 
 _MOST_PATHS = 3
+#: The note of a life cycle whose noise was read with its table, and so is already on the right classes.
+SPREAD_BY_ROW = "Each row's spread between years goes to the classes that have that row's rates."
 
 
 def entered_table(cycle: LifeCycle) -> LifeTable | None:
     """The cycle's life table, if the classes are still that table's ages. A period table's never are."""
-    table = cycle.life_table
-    return (
-        table
-        if type(table) is LifeTable and len(table.classes) == len(cycle.stages) + cycle.newborn_age
-        else None
-    )
+    table, ages = cycle.life_table, len(cycle.stages) + cycle.newborn_age
+    if type(table) is not LifeTable:
+        return None
+    reached = len(table.classes)  # fewer, once an edit lets nobody survive some age
+    ended = cycle.first_year_survival == 0 or not cycle.survival[:-1].all()
+    cut_short = ended and reached < ages <= len(table.age) and cycle.ages
+    return table if reached == ages or cut_short else None
 
 
 def breeding_rows(cycle: LifeCycle, table: LifeTable) -> list[int | None]:
     """For each class, the row of the table whose fecundity it has, or None if nobody survives it."""
-    last = len(table.classes) - 1
+    last = len(cycle.stages) + cycle.newborn_age - 1
     rows: list[int | None] = list(range(1, last + 1))
-    return rows if cycle.newborn_age else [*rows, last if table.survival[last] > 0 else None]
+    return rows if cycle.newborn_age else [*rows, last if cycle.U[-1, -1] > 0 else None]
 
 
 def entered_stages(cycle: LifeCycle) -> list[int] | None:
@@ -80,31 +83,42 @@ def _entering(cycle: LifeCycle) -> Iterator[tuple[int, int]]:
             yield place, later
 
 
-def meaning(cycle: LifeCycle, chosen: BoolArray, *, scaled: bool) -> str:
-    """What the fertility of these classes is in the table, if that is not what their names suggest."""
+def meaning(cycle: LifeCycle, chosen: BoolArray, *, scaled: bool, by_path: bool = False) -> str:
+    """What the fertility of these classes is in the table, if that is not what their names suggest.
+
+    It ends with the class to name instead, or if `by_path`, with the path of the table's own entry.
+    """
     table, breeds = cycle.life_table, cycle.young_per_breeder > 0
     if not (entered_table(cycle) or entered_stages(cycle)) or not chosen.any():
         return ""
     if scaled and (cycle.newborn_age or (chosen | ~breeds).all()):
         return ""  # a factor on all who breed is the same in any way of counting
     if isinstance(table, LifeTable):
-        return _of_ages(cycle, table, chosen)
+        return _of_ages(cycle, table, chosen, (f".{SCALE}" * scaled) if by_path else None)
     assert table is not None
+    own = table.stages[(entered_stages(cycle) or [])[len(chosen) - 1 - chosen[::-1].argmax()]]
+    instead = f'. To edit the table itself, use "maternity.{own}{f".{SCALE}" * scaled}"' * by_path
     if cycle.newborn_age:
-        return f"the entered maternity times the survival of newborns, {figure(table.survival[0])}"
+        return f"the entered maternity times the survival of newborns, {figure(table.survival[0])}{instead}"
     for place, stage in _entering(cycle):
         name, later = cycle.stages[place], f'"{table.stages[stage]}"'
         if chosen[place + 1] and not chosen[place]:
-            return f"not all the breeding of {later}: {_newcomers(name)}"
+            return f"not all the breeding of {later}: {_newcomers(name, instead)}"
         if chosen[place] and not chosen[place + 1]:
-            return f"that of those who go on to breed as {later}, since a class is a step older by then"
+            return (
+                f"that of those who go on to breed as {later}, since a class is a step older by then{instead}"
+            )
     return ""
 
 
-def _of_ages(cycle: LifeCycle, table: LifeTable, chosen: BoolArray) -> str:
+def _of_ages(cycle: LifeCycle, table: LifeTable, chosen: BoolArray, ending: str | None) -> str:
     rows, places = breeding_rows(cycle, table), np.flatnonzero(chosen).tolist()
     place, reached = places[0], list(dict.fromkeys(row for at in places if (row := rows[at]) is not None))
     instead = f'; for age {table.age[place]:g}, use the class "{cycle.stages[place - 1]}"' * (place > 0)
+    if ending is not None:
+        column = "mx" if table.person_years is None else "fecundity"
+        age = f"{table.age[max(place + cycle.newborn_age, 1)]:g}"
+        instead = f'. To edit the table\'s own entry for age {age}, use "{column}.{age}{ending}"'
     if not reached:
         return f"no entry of the life table, as nobody in that class lives to breed{instead}"
     ages = [f"{table.age[row]:g}" for row in reached]
@@ -114,14 +128,16 @@ def _of_ages(cycle: LifeCycle, table: LifeTable, chosen: BoolArray) -> str:
     else:
         entry += f"age {ages[0]} (entered as {figure(table.fecundity[reached[0]])})"
     if cycle.newborn_age:
-        return f"{entry} times the survival of newborns, {figure(table.survival[0])}"
+        return f"{entry} times the survival of newborns, {figure(table.survival[0])}{instead * (ending is not None)}"
     if reached[0] == place:
-        return f"{entry}, but not for all of that open class: {_newcomers(cycle.stages[place - 1])}"
+        others = _newcomers(cycle.stages[place - 1], instead * (ending is not None))
+        return f"{entry}, but not for all of that open class: {others}"
     return f"{entry}, as a class is a step older when it next breeds{instead}"
 
 
-def _newcomers(earlier: str) -> str:
-    return f'those who breed on reaching it were last counted as "{earlier}", so name that class too'
+def _newcomers(earlier: str, instead: str) -> str:
+    advice = instead or ", so name that class too"
+    return f'those who breed on reaching it were last counted as "{earlier}"{advice}'
 
 
 def path_meaning(cycle: LifeCycle, path: str) -> str:
@@ -133,7 +149,8 @@ def path_meaning(cycle: LifeCycle, path: str) -> str:
         _, places, rest = chosen_labels(stage, cycle.stages, path)
     except ModelError:
         return ""
-    return meaning(cycle, np.isin(range(len(cycle.stages)), places), scaled=rest == SCALE)
+    text = meaning(cycle, np.isin(range(len(cycle.stages)), places), scaled=rest == SCALE, by_path=True)
+    return text.replace(', use "', f', use "{before}')
 
 
 def shift_cautions(cycles: Iterable[LifeCycle], paths: Iterable[str]) -> list[str]:
@@ -152,9 +169,11 @@ def shifted_parts(model: Model) -> Iterator[str]:
     for change in model.changes:
         amounts = change.amounts(cycle)
         factors, added = amounts["fertility_times"][:size], amounts["fertility_plus"][:size]
-        # Where every class has a factor, the question is which have another than the last.
-        acting.append(("a RateChange alters", factors != (factors[-1] if (factors != 1).all() else 1), True))
+        acting.append(("a RateChange alters", _singled_out(cycle, factors, 1), True))
         acting.append(("a RateChange adds to", added != 0, not cycle.newborn_age))
+    if model.noise is not None and SPREAD_BY_ROW not in cycle.notes:
+        spreads = by_stage(model.noise.fertility_cv, model.stages, "fertility_cv")
+        acting.append(("Noise singles out", _singled_out(cycle, spreads, 0), True))
     if getattr(law := model.density, "acts_on", None) == "breeding" and law is not None:
         acting.append(("crowding lowers", select(law.stages, model.stages, "stages"), True))
     for action, chosen, scaled in acting:
@@ -162,3 +181,10 @@ def shifted_parts(model: Model) -> Iterator[str]:
             names = [f'"{stage}"' for stage, one in zip(model.stages, chosen, strict=True) if one]
             whose = " and ".join(names) if len(names) < 3 else f"{names[0]} to {names[-1]}"
             yield f"The fertility of {whose}, which {action}, is {text}."
+
+
+def _singled_out(cycle: LifeCycle, values: FloatArray, neutral: float) -> BoolArray:
+    """The classes that have a value. Where all that breed do, those with another than the last of them."""
+    of_breeders = values[cycle.young_per_breeder > 0]
+    usual = of_breeders[-1] if len(of_breeders) and (of_breeders != neutral).all() else neutral
+    return (values != usual) & (values != neutral)

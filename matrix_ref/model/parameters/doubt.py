@@ -23,8 +23,10 @@ _LOG_GROWTH = "mean_log_growth"
 _CHANCES = {
     *("survival", "mortality", "move_on", "U", "newborn_mortality", "probability", "probabilities"),
     *("proportion", "breeding", "frequencies", "share_male", "pool", "recessive", "dispersal"),
+    *("px", "gx", "qx"),
 }
 _AMOUNTS = {"fertility", "F", "C", "aging", "noise", "counts", "weights", "initial", "capacity", "density"}
+_AMOUNTS |= {"mx", "bx", "fecundity", "maternity"}
 #: The columns that samplers and spreadsheets add to a table of draws.
 _BOOKKEEPING = re.compile(r"\.?(chain|iter|iteration|draw|sample)|deviance|.*__|Unnamed: \d+", re.IGNORECASE)
 

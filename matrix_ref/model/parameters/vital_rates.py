@@ -1,6 +1,7 @@
 """Setting and scaling the rates of a life cycle."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,11 @@ from ..checks import FloatArray, ModelError, ModelWarning, square_matrix
 from ..first_year import UNKNOWN, first_year
 from ..life_cycle import LifeCycle
 from ..stages import by_stage
+from .age_shift import entered_table
 from .routes import SCALE, BadName, Changes, changed_number, changed_vector, join, route
+from .table_entries import COLUMNS, by_class, remade, table_of_rates
 
-RATES = ("U", "F", "C", "move_on", "fertility", "survival", "mortality")
+RATES = ("U", "F", "C", "move_on", "fertility", "survival", "mortality", *COLUMNS)
 _FIRST_YEAR = "age 0"
 
 
@@ -26,6 +29,8 @@ def changed_rates(
 ) -> dict[str, Any]:
     """U, F and C after the changes in `groups`, which holds them under the names in `RATES`.
 
+    A change to an entry of the cycle's table comes first, and the result then has the new table too.
+
     Fertility is young per breeder. So where only survivors breed, F and C follow a change in survival,
     and it does not matter which of the two is changed first. In a pre-breeding census they follow a
     change in first-year survival, which is "age 0" and is among the stages that a change to all covers.
@@ -33,6 +38,25 @@ def changed_rates(
     With `copies`, every rate has a last axis of that length, so that many draws are changed at once.
     `start` is an earlier result to go on from.
     """
+    if groups.keys().isdisjoint(COLUMNS):
+        return _of_classes(cycle, groups, trail, copies, start)
+    if entered_table(cycle):
+        first = first_year(cycle) if start is None else start.get("first_year_survival")
+        rates = _of_classes(cycle, by_class(cycle, groups, trail, first), trail, copies, start)
+        return rates if copies else rates | table_of_rates(cycle, rates)
+    assert not copies, "see can_copy"
+    cycle = remade(cycle, groups, trail)
+    return _of_classes(cycle, groups, trail, 0, None) | {"life_table": cycle.life_table, "notes": cycle.notes}
+
+
+def can_copy(cycle: LifeCycle, paths: Iterable[str]) -> bool:
+    """Whether these paths can be changed in many `copies` at once."""
+    return bool(entered_table(cycle)) or all(path.partition(".")[0] not in COLUMNS for path in paths)
+
+
+def _of_classes(
+    cycle: LifeCycle, groups: dict[str, Any], trail: str, copies: int, start: dict[str, Any] | None
+) -> dict[str, Any]:
     stages = cycle.stages
     if start is None:
         start = {"U": cycle.U, "F": cycle.F, "C": cycle.C, "first_year_survival": first_year(cycle)}

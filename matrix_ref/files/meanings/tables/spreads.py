@@ -8,6 +8,7 @@ import numpy as np
 
 from ....model.checks import FloatArray, ModelError
 from ....model.life_cycle import LifeCycle
+from ....model.parameters.age_shift import SPREAD_BY_ROW, breeding_rows, entered_table
 from ....model.surroundings.environment import Noise
 from ...formats.grid import Cell, Grid, listing
 from ...formats.values import Kind, kind
@@ -134,6 +135,10 @@ class Spreads:
             return replace(reading, uncertain=_draws(build, means, sds, cycle))
         with naming(rows.name):
             reading = replace(reading, noise=_noise(build, means, sds, cycle, used))
+        if cycle.life_table is not None and sds[1].any():
+            reading = replace(
+                reading, _settings={**reading._settings, "notes": (*cycle.notes, SPREAD_BY_ROW)}
+            )
         reading.model()  # it refuses noise that the rates cannot have
         return reading
 
@@ -196,7 +201,10 @@ def _noise(
 def _draws(
     build: Builder, means: Sequence[FloatArray], sds: Sequence[FloatArray], cycle: LifeCycle
 ) -> object:
-    """Draws of the rates of the classes. Classes that come from one row share its draws."""
+    """Draws of the rates of the classes, and of a life table's fecundity by its own ages.
+
+    Classes that come from one row share its draws.
+    """
     import pandas as pd
     from scipy import stats
 
@@ -217,8 +225,12 @@ def _draws(
     cycles = [_rates_of(build(*rates).life_cycle()) for rates in zip(*drawn, strict=True)]
     columns = {}
     for name, rates in zip(("survival", "fertility", "move_on"), zip(*cycles, strict=True), strict=True):
-        values = np.array(rates) * ((cycle.first_year_survival or 1) if name == "fertility" else 1)
-        for stage, series in zip((*cycle.stages, "age 0"), values.T, strict=False):
+        values, paths = np.array(rates), [f"{name}.{stage}" for stage in (*cycle.stages, "age 0")]
+        if name == "fertility" and (table := entered_table(cycle)):
+            paths = [f"fecundity.age {table.age[row]:g}" for row in breeding_rows(cycle, table) if row]
+        elif name == "fertility":
+            values *= cycle.first_year_survival or 1
+        for path, series in zip(paths, values.T, strict=False):
             if np.ptp(series) > 1e-9:
-                columns[f"{name}.{stage}"] = series
+                columns[path] = series
     return pd.DataFrame(columns)
