@@ -119,6 +119,7 @@ def _of_ages(cycle: LifeCycle, table: LifeTable, chosen: BoolArray, ending: str 
         column = "mx" if table.person_years is None else "fecundity"
         age = f"{table.age[max(place + cycle.newborn_age, 1)]:g}"
         instead = f'. To edit the table\'s own entry for age {age}, use "{column}.{age}{ending}"'
+    own_path = instead * (ending is not None)
     if not reached:
         return f"no entry of the life table, as nobody in that class lives to breed{instead}"
     ages = [f"{table.age[row]:g}" for row in reached]
@@ -128,9 +129,9 @@ def _of_ages(cycle: LifeCycle, table: LifeTable, chosen: BoolArray, ending: str 
     else:
         entry += f"age {ages[0]} (entered as {figure(table.fecundity[reached[0]])})"
     if cycle.newborn_age:
-        return f"{entry} times the survival of newborns, {figure(table.survival[0])}{instead * (ending is not None)}"
+        return f"{entry} times the survival of newborns, {figure(table.survival[0])}{own_path}"
     if reached[0] == place:
-        others = _newcomers(cycle.stages[place - 1], instead * (ending is not None))
+        others = _newcomers(cycle.stages[place - 1], own_path)
         return f"{entry}, but not for all of that open class: {others}"
     return f"{entry}, as a class is a step older when it next breeds{instead}"
 
