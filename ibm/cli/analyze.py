@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
     from matrix_ref.theory import Analysis
 
-_FIGURES = ("life_cycle", "survivorship", "pyramid", "convergence", "elasticities")
+_FIGURES = ("life_cycle", "survivorship", "pyramid", "convergence", "elasticities", "reproductive_value")
 _TABLES = ("analysis.json", "stages.csv", "life_table.csv", "vital_rates.csv", "growth.csv")
 #: Options that act only through a life cycle.
 _FOR_A_CYCLE = ("census", "offspring", "only_survivors_breed")
@@ -219,7 +219,7 @@ def _writers(facts: "Analysis", years: dict[str, Any]) -> _Writers:
     writers: _Writers = {
         "analysis.json": lambda path: path.write_text(_as_json(facts, years) + "\n", encoding="ascii"),
         "stages.csv": partial(_write_table, facts.to_frame),
-        "life_table.csv": partial(_write_table, facts.life_table),
+        "life_table.csv": partial(_write_table, partial(_life_table, facts)),
         "vital_rates.csv": partial(_write_table, facts.vital_rates),
     }
     writers |= {f"{figure}.png": partial(_draw, figure, facts) for figure in _FIGURES}
@@ -227,6 +227,18 @@ def _writers(facts: "Analysis", years: dict[str, Any]) -> _Writers:
         writers = {name: writers[name] for name in ("analysis.json", "survivorship.png")}
         writers["life_table.csv"] = partial(_write_table, partial(_survival_table, facts))
     return writers
+
+
+def _life_table(facts: "Analysis") -> "pd.DataFrame":
+    """The user's own table where the life cycle still has its rates, and otherwise the implied one."""
+    from matrix_ref import theory
+    from matrix_ref.theory.summary import own_life_table
+
+    if facts.table is not None or (own := own_life_table(facts)) is None:
+        return facts.life_table()
+    frame = theory.analyze(own).life_table()
+    # Shares and values depend on the census, and stages.csv has them for this one.
+    return frame.loc[:, :"euler_term"] if facts.life_cycle and facts.life_cycle.newborn_age else frame
 
 
 def _write_table(table: Callable[[], "pd.DataFrame"], path: Path) -> None:
@@ -253,10 +265,10 @@ def _write(writers: _Writers, folder: Path) -> list[str]:
 def _draw(figure: str, facts: "Analysis", path: Path) -> None:
     import matplotlib.pyplot as plt
 
-    from ibm.figures.theory import model_figures
+    from ibm import plot
 
     plt.switch_backend("agg")
-    drawn = getattr(model_figures, figure)(facts).figure
+    drawn = getattr(plot, figure)(facts).figure
     try:
         drawn.savefig(path, format="png", dpi=150)
     finally:

@@ -20,6 +20,7 @@ from matrix_ref.model.stages import select
 from matrix_ref.model.structure.patches import Population
 
 from .structure_words import sentences
+from .sweep_starts import unequal_starts
 from .words import describe, time_unit
 
 _LONGEST = 200
@@ -121,6 +122,7 @@ def how_it_ran(plan: SweepPlan, first: SweepPoint, start: float | None, *, equal
         text,
         f"{who} has {plural(first.replicates, 'replicate')} of {length}{begins}; seed {plan.seed}.",
     ]
+    texts += unequal_starts(plan, first)
     texts += ["Only females are counted."] * (site.sexes is None and not site.life_cycle.only_counted)
     texts += extinction_words(model)
     if first.quasi_extinction is not None:

@@ -24,7 +24,7 @@ from .perron import accumulate
 from .spectrum import TIE, Spectrum
 from .structured.effective_size import Drift
 from .undefined import Undefined, label, per_entry, per_stage, scalar
-from .vital_rates import VitalRate, maturity, vital_rates
+from .vital_rates import VitalRate, maturity, table_entries, vital_rates
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,6 +157,11 @@ class Analysis(LongRun):
         """
         return math.nan if self.doubt is None else self.doubt.variance
 
+    @property
+    def _females(self) -> LifeCycle:
+        """The life cycle that the vital rates are those of."""
+        return self._cycle
+
     @cached_property
     def _vital_rates(self) -> dict[str, VitalRate]:
         if self.life_cycle is None or np.isnan(self.elasticity).any():
@@ -168,13 +173,17 @@ class Analysis(LongRun):
 
         A rate can be in several entries of the matrix, so these elasticities need not add up to 1. With
         `uncertain=`, the rows are the uncertain rates, with their `se` and their `share` of λ's variance.
+        For a life table, `in_table` names the entry that each rate comes from.
         """
         import pandas as pd
 
         if self.doubt is not None:
             return pd.DataFrame.from_dict(self.doubt.rates, orient="index").rename_axis("rate")
         _ = self._cycle, self._need("elasticity")
-        return pd.DataFrame(list(self._vital_rates.values()), pd.Index(list(self._vital_rates), name="rate"))
+        frame = pd.DataFrame(list(self._vital_rates.values()), pd.Index(list(self._vital_rates), name="rate"))
+        if entries := table_entries(self._females):
+            frame["in_table"] = [entries.get(path, path) for path in frame.index]
+        return frame
 
     @scalar
     def approximate_intrinsic_rate(self) -> float:

@@ -20,7 +20,7 @@ from .analysis import Analysis
 from .cohort import Cohort
 from .doubt import GrowthDoubt
 from .structured.analyses import PatchAnalysis, TwoSexAnalysis
-from .summary import scope
+from .summary import AT_BIRTH, scope
 from .uneven import EulerAnalysis
 
 #: The share of those who survive infancy that must reach the last age for its treatment to be noted.
@@ -114,7 +114,7 @@ def of_cycle(
     """The analysis of a life cycle, and of the `table` that it was made from."""
     ending = _last_stage(cycle) if table is None else last_age_notes(table)
     if isinstance(table, PeriodTable):
-        ending.insert(0, f"Life expectancy at birth is {table._lived.sum():.4g} years.")
+        ending.insert(0, f"{AT_BIRTH} is {table._lived.sum():.4g} years.")
     return Analysis(
         cycle.matrix,
         cycle.stages,

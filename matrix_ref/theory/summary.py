@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..model.checks import signed_percent
-from ..model.parameters.age_shift import entered_table, shift_cautions
+from ..model.life_table import LifeTable
+from ..model.parameters.table_entries import is_in_step
+from .summary_rates import MOST_STAGES, elasticity_figures, entry_rows, rate_notes, rate_rows, short
 from .undefined import Undefined
 
 if TYPE_CHECKING:
@@ -69,6 +71,7 @@ BY_STAGE = (
 )
 QUANTITIES = (*MEANINGS, *BY_STAGE, "sensitivity", "elasticity", "fundamental_matrix")
 
+AT_BIRTH = "Life expectancy at birth"
 _COLUMNS = {
     "stable_distribution": "stable share",
     "reproductive_value": "repr. value",
@@ -78,8 +81,6 @@ _COLUMNS = {
 _WORDS = ("survivorship_type", "parity", "irreducible", "primitive", "period")
 #: What a reader would take for the fate of the whole model.
 _FORECASTS = ("growth_rate", "growth_rate_per_year", "doubling_time", "halving_time", "net_reproductive_rate")
-_MOST_STAGES = 10
-_MOST_RATES = 6
 
 
 def as_dict(facts: "Analysis", *, with_matrix: bool = True) -> dict[str, Any]:
@@ -129,13 +130,14 @@ def as_text(facts: "Analysis", *, said: Collection[str] = ()) -> str:
     lines += [f"{meaning:<{width}}  {value}" for meaning, value in figures]
     warnings = [note for note in facts.notes if note.startswith("Warning")]
     lines += ["", *warnings] if warnings else []
-    for table in filter(None, [facts._own_rows(), _stage_rows(facts), _rate_rows(facts)]):
+    for table in _tables(facts):
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         lines.append("")
         for name, *cells in table:
             lines.append("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
-    unsaid = (note for note in facts.notes if note not in (*said, *warnings, _scope(facts)))
-    if notes := [*reasons, *_beside_life_table(facts), *unsaid]:
+    said = (*said, *warnings, _scope(facts))
+    unsaid = (note for note in facts.notes if note not in said and not note.startswith(AT_BIRTH))
+    if notes := [*rate_notes(facts), *reasons, *unsaid]:
         lines += ["", *notes]
     return "\n".join(map(_printable, lines))
 
@@ -146,12 +148,16 @@ def as_html(facts: "Analysis") -> str:
         return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
 
     figures, reasons = _figures(facts)
-    remarks = (*reasons, *_beside_life_table(facts), *facts.notes)
+    remarks = (*rate_notes(facts), *reasons, *facts.notes)
     notes = "".join(f"<p>{escape(note)}</p>" for note in remarks if note != _scope(facts))
     head = f"<p><b>{escape(_headline(facts))}</b><br>{escape(_character(facts))}</p>"
     head += f"<p>{escape(_scope(facts))}</p>" if facts._left_out else ""
-    tables: list[Any] = [figures, facts._own_rows(), _stage_rows(facts), _rate_rows(facts)]
+    tables: list[Any] = [figures, *_tables(facts)]
     return f"{head}{''.join(table(rows) for rows in tables if rows)}{notes}"
+
+
+def _tables(facts: "Analysis") -> list[list[list[str]]]:
+    return list(filter(None, [facts._own_rows(), _stage_rows(facts), entry_rows(facts), rate_rows(facts)]))
 
 
 def scope(left_out: Sequence[str]) -> str:
@@ -235,16 +241,25 @@ def _figures(facts: "Analysis") -> tuple[list[tuple[str, str]], list[str]]:
             )
         if name == "age_at_maturity" and name not in reasons:
             text += _later_maturity(facts)
+        if name == "newborn_life_expectancy" and name not in reasons and (table := own_life_table(facts)):
+            meaning, text = f"{AT_BIRTH}, e(0)", f"{table._lived.sum():.4g} years"
         per_step = facts.step_years != 1 and name.endswith(("growth_rate", "intrinsic_rate"))
         rows.append((meaning + " per step" * per_step, text))
         if name == "growth_rate":
             rows += _doubt_rows(facts)
-    if facts.doubt is None and len(facts.stages) > _MOST_STAGES and (rates := facts._vital_rates):
-        most = max(rates, key=lambda path: abs(rates[path].elasticity))
-        rows.append(("Largest elasticity of λ", f"{rates[most].elasticity:.3f} to {short(most, 31)}"))
+    rows += elasticity_figures(facts)
     if "stable_distribution" in reasons:
         rows.append(("Stable distribution", f"undefined {mark('stable_distribution')}"))
     return rows, [f"[{place}] {reason}" for reason, place in marks.items()]
+
+
+def own_life_table(facts: "Analysis") -> LifeTable | None:
+    """The life table that was analysed, or the one whose rates the life cycle still has."""
+    cycle = facts.life_cycle
+    if facts.table is None and cycle and isinstance(cycle.life_table, LifeTable) and is_in_step(cycle):
+        same_step = np.isclose(cycle.life_table.life_cycle().step_years, cycle.step_years)
+        return cycle.life_table if same_step else None
+    return facts.table
 
 
 def _later_maturity(facts: "Analysis") -> str:
@@ -272,29 +287,6 @@ def _doubt_rows(facts: "Analysis") -> list[tuple[str, str]]:
     return rows
 
 
-def _rate_rows(facts: "Analysis") -> list[list[str]]:
-    """The vital rates that matter most: to the doubt about λ if there is any, and otherwise to λ."""
-    if facts.doubt is None and len(facts.stages) > _MOST_STAGES:
-        return []
-    if facts.doubt is None:
-        rates = {path: rate._asdict() for path, rate in facts._vital_rates.items()}
-        columns, most = {"value": "value", "elasticity": "elasticity of λ"}, _MOST_RATES
-    else:
-        rates, most = facts.doubt.rates, 2 * _MOST_RATES
-        columns = {"value": "value", "se": "se", "elasticity": "elasticity of λ", "share": "share of doubt"}
-    ranked = sorted(rates, key=lambda path: -abs(rates[path][list(columns)[-1]]))
-    rows = [
-        [short(path, 36), *(format(rates[path][key], ".1%" if key == "share" else ".4g") for key in columns)]
-        for path in ranked[:most]
-    ]
-    rows += [[f"… {len(ranked) - most} lesser", *[""] * len(columns)]] * (len(ranked) > most)
-    return [["Vital rate", *columns.values()], *rows] if rows else []
-
-
-def short(name: str, width: int) -> str:
-    return name if len(name) <= width else f"{name[: width - 10]}…{name[-9:]}"
-
-
 def _stage_rows(facts: "Analysis") -> list[list[str]]:
     columns = {title: getattr(facts, name) for name, title in _COLUMNS.items()}
     columns = {title: values for title, values in columns.items() if not np.isnan(values).all()}
@@ -305,22 +297,9 @@ def _stage_rows(facts: "Analysis") -> list[list[str]]:
         ]
         for row, name in enumerate(facts.stages)
     ]
-    if len(rows) > _MOST_STAGES:
-        rows[5:-4] = [[f"… {len(rows) - 9} more", *[""] * len(columns)]]
+    if len(rows) > MOST_STAGES:
+        rows[5:-3] = [[f"… {len(rows) - 8} more", *[""] * len(columns)]]
     return [["Stage", *columns], *rows]
-
-
-def _beside_life_table(facts: "Analysis") -> list[str]:
-    """Where the tables differ from what a reader of the life table expects."""
-    cycle, notes = facts.life_cycle, []
-    if cycle is None or entered_table(cycle) is None:
-        return []
-    if not cycle.newborn_age and (newborn := facts.reproductive_value[0]) > 0:
-        notes.append(
-            f"Reproductive values average 1 over the stable shares. For newborn = 1, divide by {newborn:.4g}."
-        )
-    shown = [row[0] for row in _rate_rows(facts)]
-    return notes + shift_cautions([cycle], shown)[:1]
 
 
 def _printable(text: str) -> str:

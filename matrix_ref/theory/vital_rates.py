@@ -7,6 +7,7 @@ import numpy as np
 from ..model.checks import BoolArray, FloatArray
 from ..model.first_year import first_year
 from ..model.life_cycle import LifeCycle
+from ..model.parameters.age_shift import breeding_rows, entered_table
 from . import graph
 from .cohort import Cohort
 from .undefined import Undefined
@@ -71,3 +72,34 @@ def maturity(cohort: Cohort, newborns: FloatArray, mature: BoolArray) -> tuple[f
     if chance <= 0:
         raise Undefined("no newborn ever breeds")
     return chance, 1 + float(arriving @ np.linalg.solve(waiting, visits)) / chance
+
+
+def entry_elasticities(cycle: LifeCycle, sensitivity: FloatArray, growth: float) -> dict[str, FloatArray]:
+    """The elasticities of the matrix's entries, by kind and by the stage that they lead from."""
+    stays = np.diag(cycle.U.diagonal())
+    kinds = {"survival": cycle.U} if cycle.ages else {"staying": stays, "changing stage": cycle.U - stays}
+    kinds |= {"births": cycle.F, "clones": cycle.C}
+    return {kind: (sensitivity * part).sum(axis=0) / growth for kind, part in kinds.items() if part.any()}
+
+
+def table_entries(cycle: LifeCycle) -> dict[str, str]:
+    """For the fertility of each class, the path of the life table's entry that it comes from."""
+    if (table := entered_table(cycle)) is None:
+        return {}
+    rows = zip(cycle.stages, breeding_rows(cycle, table), strict=True)
+    return {f"fertility.{stage}": f"fecundity.age {table.age[row]:g}" for stage, row in rows if row}
+
+
+def as_entered(cycle: LifeCycle, rates: dict[str, VitalRate]) -> dict[str, VitalRate]:
+    """The rates with a life table's fecundity, by its own ages, in place of the classes' fertility."""
+    entries, found = table_entries(cycle), dict[str, VitalRate]()
+    for path, rate in rates.items():
+        if path in entries:
+            path, counted = entries[path], first_year(cycle) or 1
+            rate = VitalRate(rate.value / counted, rate.sensitivity * counted, rate.elasticity)
+        if other := found.get(path):  # an open class shares its row with the class before
+            rate = VitalRate(
+                rate.value, rate.sensitivity + other.sensitivity, rate.elasticity + other.elasticity
+            )
+        found[path] = rate
+    return found

@@ -76,7 +76,7 @@ def test_a_scenario_is_analysed_without_its_crowding():
 def test_out_writes_all_figures_and_tables(tmp_path):
     content = strict_json("textbook", "--out", tmp_path)
     assert json.loads((tmp_path / "analysis.json").read_text()) == content
-    assert [path.read_bytes()[:4] for path in tmp_path.glob("*.png")] == [b"\x89PNG"] * 5
+    assert [path.read_bytes()[:4] for path in tmp_path.glob("*.png")] == [b"\x89PNG"] * 6
 
 
 def test_out_writes_what_the_model_has_and_overwrites_only_when_asked(tmp_path):
@@ -86,5 +86,5 @@ def test_out_writes_what_the_model_has_and_overwrites_only_when_asked(tmp_path):
     assert popibm(*command).exit_code == 2
     assert (tmp_path / "stages.csv").read_text() == "mine"
     assert "Skipped elasticities.png: the ages are unevenly spaced" in popibm(*command, "--overwrite").stderr
-    assert {path.stem for path in tmp_path.glob("*.png")} == {"pyramid", "survivorship"}
+    assert {path.stem for path in tmp_path.glob("*.png")} == {"pyramid", "survivorship", "reproductive_value"}
     assert pd.read_csv(tmp_path / "life_table.csv")["euler_term"].sum() == approx(1)

@@ -110,3 +110,13 @@ def test_correlations_that_had_to_be_shrunk_are_warned_of():
 
 def test_help_on_a_scenario_opens_with_a_short_signature():
     assert "Scenario(*, model, ...)\n" in pydoc.plain(pydoc.render_doc(ibm.Scenario))
+
+
+@pytest.mark.slow
+def test_a_sweep_says_how_many_each_version_starts_with(tmp_path):
+    """Newborns are Σ m(x)·n(x) of the adults: 10 yearlings have 20, or 10 once m(1) is halved."""
+    table = mr.LifeTable([0, 1], [2, 1], [0, 2])
+    scenarios = {"now": {}, "halved": {"mx.1.scale": 0.5}}
+    ibm.sweep(table, scenarios=scenarios, out=tmp_path, report=True, **CALL | {"initial": mr.Adults(10)})
+    page = (tmp_path / "report.html").read_text()
+    assert "30 under “now” and 20 under “halved”" in page and "Fecundity at age 1 × 0.5." in page

@@ -196,4 +196,21 @@ def test_a_life_tables_printout_says_how_its_figures_stand_to_the_table():
     """Half reach age 1 and have two daughters, so newborns are 2/3 of all and have all the value."""
     text = repr(mr.analyze(mr.LifeTable([0, 1, 2], [10, 5, 0], [0, 2, 0])))
     assert "For newborn = 1, divide by 1.5." in text
-    assert '"fertility.age 0" is the life table\'s m(x) at age 1' in text
+    assert "fecundity.age 1 2 1.0000" in " ".join(text.split()) and "fertility" not in text
+
+
+@pytest.mark.parametrize("census", ["post", "pre"])
+def test_the_printout_has_the_textbooks_elasticities_and_the_tables_own_rates(census):
+    """The book's fertilities have 0.578073, 0.199490 and 0.007649, its survivals 0.207139 and 0.007649."""
+    table = mr.LifeTable(range(5), [500, 400, 200, 50, 0], [0, 2, 3, 1, 0])
+    facts = mr.analyze(table.life_cycle(census))
+    text = " ".join(repr(facts).split())
+    assert f"from age {int(census == 'pre')} 0.2071 0.5781" in text and "add up to 1 0.2148 0.7852" in text
+    assert "survival.age 0 0.8 0.7852 fecundity.age 1 2 0.5781" in text
+    assert ("0.2071 + 0.5781 = 0.7852" if census == "post" else "in all the births") in text
+    assert "at birth, e(0) 1.8 years" in text  # 0.9 + 0.6 + 0.25 + 0.05
+    assert facts.vital_rates().set_index("in_table").elasticity["fecundity.age 2"] == approx(
+        0.199490, abs=1e-6
+    )
+    two_sexes = repr(mr.analyze(mr.Model(table.life_cycle(census), sexes=mr.Sexes())))
+    assert "fecundity.age 1 2 0.5781" in " ".join(two_sexes.split())

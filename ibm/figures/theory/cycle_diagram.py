@@ -6,12 +6,24 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from matrix_ref.model.checks import FloatArray
+from matrix_ref.model.parameters.age_shift import entered_table
 from matrix_ref.theory import analyze
 from matrix_ref.theory.sources import Analyzable
 
 from ..legends import legend
 from ..style import MUTED, axes
-from .model_style import COLOURS, ages_in, name_rows, need, points_each, rates_by_kind, tall, title, wrapped
+from .model_style import (
+    COLOURS,
+    ages_in,
+    class_names,
+    name_rows,
+    need,
+    points_each,
+    rates_by_kind,
+    tall,
+    title,
+    wrapped,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -60,7 +72,7 @@ def life_cycle(source: Analyzable, *, ax: "Axes | None" = None) -> "Axes":
         for stage, age in enumerate(ages_in(facts.stages) if size > 12 else ()):
             ax.text(0, stage, age, ha="center", va="center_baseline", size=8)
         ax.set(xlim=limits, ylim=(count - 0.4, -0.6), xticks=[])
-        name_rows(ax, facts.stages)
+        name_rows(ax, class_names(facts))
     else:
         box = {"boxstyle": "round,pad=0.4", "facecolor": "white", "lw": 0.9}
         for stage, name in enumerate(facts.stages):
@@ -77,6 +89,9 @@ def life_cycle(source: Analyzable, *, ax: "Axes | None" = None) -> "Axes":
         legend(ax)
     if len(shown) < len(arrows):
         ax.set_xlabel(f"The strongest {len(shown):,} of {len(arrows):,} arrows", color=MUTED, size="small")
+    elif labelled and (cycle := facts.life_cycle) and entered_table(cycle):
+        product = "l(1) × b(x)" if cycle.newborn_age else "survival × the next age's b(x)"
+        ax.set_xlabel(f"Births are entries of the matrix: {product}", color=MUTED, size="small")
     title(ax, facts, "life cycle")
     return ax
 

@@ -12,12 +12,14 @@ from matrix_ref.model.checks import FloatArray, choice, is_list
 from matrix_ref.model.stages import ByStage, by_stage
 from matrix_ref.theory import Analysis, analyze
 from matrix_ref.theory.sources import Analyzable
-from matrix_ref.theory.summary import survivorship_words
+from matrix_ref.theory.summary import own_life_table, survivorship_words
+from matrix_ref.theory.vital_rates import entry_elasticities
 
 from ..legends import legend
+from ..run_style import count_ticks, footnote
 from ..style import LINES, MUTED, PALETTE, axes, plain, time_label
 from .cycle_diagram import life_cycle
-from .model_style import COLOURS, ages_in, name_rows, need, points_each, rates_by_kind, short, tall, title
+from .model_style import COLOURS, ages_in, class_names, name_rows, need, points_each, short, tall, title
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,7 +43,12 @@ def survivorship(source: Analyzable | Mapping[str, Analyzable], *, ax: "Axes | N
         kind = survivorship_words(facts).replace("survivorship", "").replace("  ", " ").strip()
         label = ", ".join(filter(None, [short(str(name), 30), kind]))
         marker = "o" if len(age) <= 40 else ""
-        ax.plot(age, alive, color=colour, ls=dashes, marker=marker, ms=4, clip_on=False, label=plain(label))
+        table = own_life_table(facts)
+        known = len(age) if table is None else np.count_nonzero(age <= table.age[-1] * (1 + 1e-9))
+        look = {"color": colour, "ls": dashes, "marker": marker, "ms": 4, "markevery": slice(known)}
+        ax.plot(age, alive, clip_on=False, label=plain(label), **look)  # type: ignore[arg-type]
+        if known < len(age) and len(curves) == 1:
+            footnote(ax, f"the table ends at age {age[known - 1]:g}; the line goes on at its last survival")
     ax.set(yscale="log", xlabel="Age (years)", ylabel="Share still alive")
     ax.set_ylim(min(0.1, *(alive.min() / 1.5 for *_, alive in curves)), 1.15)
     ax.set_xlim(left=0)
@@ -75,7 +82,7 @@ def pyramid(source: Analyzable, *, counts: ByStage | None = None, ax: "Axes | No
             raise ModelError("counts holds nobody, so it has no structure. Give some stage a count.")
         sides.append((given / given.sum(), PALETTE[4], "given counts"))
     ax = axes(ax, tall(len(stable)))
-    every, rows = name_rows(ax, facts.stages), np.arange(len(stable))
+    every, rows = name_rows(ax, class_names(facts)), np.arange(len(stable))
     for (shares, colour, label), sign in zip(sides, (1, -1), strict=False):
         bars = ax.barh(rows, sign * 100 * shares, height=0.85, color=colour, label=label)
         labels = [f"{100 * share:.3g}%" if row % every == 0 else "" for row, share in enumerate(shares)]
@@ -87,6 +94,8 @@ def pyramid(source: Analyzable, *, counts: ByStage | None = None, ax: "Axes | No
     ax.set_xlabel("Share of the population (%)")
     if counts is not None:
         legend(ax)
+    if facts.life_cycle and facts.life_cycle.newborn_age == 1:
+        footnote(ax, "counted just before the births, so there are no newborns")
     title(ax, facts, "stable distribution")
     return ax
 
@@ -104,6 +113,8 @@ def convergence(
     `show` is "total" (log scale, beside growth at λ), "growth_rate" (each step's, beside λ) or
     "distance" (Keyfitz's Δ from the stable distribution).
     """
+    from matplotlib.ticker import MaxNLocator
+
     facts = analyze(source)
     choice(show, "show", ["total", "growth_rate", "distance"])
     need(facts, "stable_distribution" if show == "distance" else "irreducible", "convergence")
@@ -121,14 +132,19 @@ def convergence(
         if show == "total" and (level := facts.inertia(named[name]) * path["total"].iloc[0]) > 0:
             with np.errstate(over="ignore"):
                 ax.plot(level * facts.growth_rate ** np.arange(len(path)), **guide)
+    growth = f"λ = {facts.growth_rate:.4g}" + " a step" * (facts.step_years != 1)
     if show == "growth_rate":
-        ax.axhline(facts.growth_rate, label=f"λ = {facts.growth_rate:.4g}", **guide)
+        ax.axhline(facts.growth_rate, label=growth, **guide)
     elif show == "total":
         ax.set_yscale("log")
+        if (limits := ax.get_ylim())[1] < 10 * limits[0]:  # too narrow for powers of ten
+            ax.set_yticks(MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(*limits)[1:-1])
+            ax.minorticks_off()
+        count_ticks(ax.yaxis)
         if len(ax.lines) > len(paths):
-            ax.plot([], [], label=f"growth at λ = {facts.growth_rate:.4g}", **guide)
+            ax.plot([], [], label=f"growth at {growth}", **guide)
     labels = {
-        "total": "Population size (individuals)",
+        "total": "Population size (individuals, log scale)",
         "growth_rate": "Growth in the step, N(t) / N(t − 1)",
         "distance": "Distance from the stable distribution (Keyfitz's Δ)",
     }
@@ -165,7 +181,7 @@ def _horizon(facts: Analysis) -> int:
 
 
 def elasticities(source: Analyzable, *, by: str | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Which rates λ depends on most: `by` "entry" of the matrix, or summed by "stage" and kind of rate.
+    """Which entries of the matrix λ depends on most: `by` "entry", or summed by "stage" and kind of entry.
 
     By default it is by entry up to ten stages.
     """
@@ -178,7 +194,9 @@ def elasticities(source: Analyzable, *, by: str | None = None, ax: "Axes | None"
     else:
         ax = axes(ax, tall(len(values)))
         _elasticity_bars(ax, facts)
-    title(ax, facts, "elasticities")
+    title(ax, facts, "elasticities of matrix entries")
+    vital = "; a survival rate has the sum of those that it is part of" * (facts.life_cycle is not None)
+    footnote(ax, f"they add up to 1{vital}")
     return ax
 
 
@@ -202,19 +220,18 @@ def _elasticity_grid(ax: "Axes", facts: Analysis) -> None:
 
 def _elasticity_bars(ax: "Axes", facts: Analysis) -> None:
     count = len(facts.stages)
-    kinds = {kind: (matrix, COLOURS[kind]) for kind, matrix in rates_by_kind(facts).items()}
-    if "survival" in kinds:
-        moves, colour = kinds.pop("survival")
-        stays = np.diag(np.diag(moves))
-        kinds = {"staying": (stays, PALETTE[5]), "changing stage": (moves - stays, colour)} | kinds
+    kinds = {"survival or births": facts.elasticity.sum(axis=0)}
+    if facts.life_cycle is not None:
+        kinds = entry_elasticities(facts.life_cycle, facts.sensitivity, facts.growth_rate)
+    colours = COLOURS | {"staying": PALETTE[5], "changing stage": COLOURS["survival"]}
     left = np.zeros(count)
-    for kind, (matrix, colour) in kinds.items():
-        if matrix.any():
-            values = (facts.sensitivity * matrix).sum(axis=0) / facts.growth_rate
-            ax.barh(range(count), values, 0.85, left, color=colour, label=f"{kind}: {values.sum():.3f}")
-            left = left + values
-    name_rows(ax, facts.stages)
+    for kind, values in kinds.items():
+        ax.barh(range(count), values, 0.85, left, color=colours[kind], label=f"{kind}: {values.sum():.3f}")
+        left = left + values
+    name_rows(ax, class_names(facts))
     ax.set(
-        xlabel="Elasticity of λ to the stage's rates", xlim=(0, 1.05 * left.max()), ylim=(count - 0.4, -0.6)
+        xlabel="Elasticity of λ to the entries from each stage",
+        xlim=(0, 1.05 * left.max()),
+        ylim=(count - 0.4, -0.6),
     )
     legend(ax)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from matrix_ref.model import ModelError
+from matrix_ref.model import ModelError, PeriodTable
 from matrix_ref.model.checks import FloatArray
 from matrix_ref.theory import Analysis
 
@@ -61,6 +61,14 @@ def name_rows(ax: "Axes", names: Sequence[str], *, longest: int = 34) -> int:
     ax.set_yticks(range(0, len(names), every), labels, fontsize="small" if room > 12 else "x-small")
     ax.tick_params(axis="y", length=0)
     return every
+
+
+def class_names(facts: Analysis) -> Sequence[str]:
+    """The stages' names. A period table's classes are spans of age, and say so."""
+    ages = ages_in(facts.stages)
+    if not (ages and facts.life_cycle and isinstance(facts.life_cycle.life_table, PeriodTable)):
+        return facts.stages
+    return [f"age {age}" if "+" in age else f"age {age} to {float(age) + facts.step_years:g}" for age in ages]
 
 
 def ages_in(names: Sequence[str]) -> list[str]:

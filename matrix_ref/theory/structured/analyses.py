@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...model.checks import FloatArray, ModelError, plural
+from ...model.life_cycle import LifeCycle
 from ...model.model import Model
 from ...model.stages import ByStage
 from ...model.structure.patches import Metapopulation
@@ -114,14 +115,18 @@ class TwoSexAnalysis(_Structured):
         raise Undefined(_NEEDS_MATES)
 
     @cached_property
-    def _vital_rates(self) -> dict[str, VitalRate]:
-        """The females', by the names of their stages."""
-        if np.isnan(self.elasticity).any():
-            return {}
+    def _females(self) -> LifeCycle:
+        """The females' classes, by the names of their stages."""
         cycle, female = self._cycle, np.flatnonzero(self._large.female)
         hers, names = np.ix_(female, female), [cycle.stages[one].replace(", female", "") for one in female]
-        cycle = replace(cycle, U=cycle.U[hers], F=cycle.F[hers], C=cycle.C[hers], stages=tuple(names))
-        return vital_rates(cycle, self.sensitivity[hers], self.growth_rate)
+        return replace(cycle, U=cycle.U[hers], F=cycle.F[hers], C=cycle.C[hers], stages=tuple(names))
+
+    @cached_property
+    def _vital_rates(self) -> dict[str, VitalRate]:
+        if np.isnan(self.elasticity).any():
+            return {}
+        hers = np.ix_(self._large.female, self._large.female)
+        return vital_rates(self._females, self.sensitivity[hers], self.growth_rate)
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"mated_share": self.mated_share}
