@@ -8,7 +8,7 @@ import numpy as np
 from matrix_ref.model import LifeCycle, LifeTable, PeriodTable, StageDurations
 from matrix_ref.model.checks import FloatArray, figure, plural
 from matrix_ref.model.parameters.age_shift import breeding_rows, entered_stages, entered_table, shift_words
-from matrix_ref.model.parameters.table_entries import is_in_step
+from matrix_ref.model.parameters.table_entries import EDITED, is_in_step
 
 Columns = dict[str, list[str]]
 
@@ -20,6 +20,7 @@ class OwnTable(NamedTuple):
     cells: list[list[str]]
     remark: str
     origins: list[str]
+    edited: bool
 
 
 def own_table(cycle: LifeCycle) -> OwnTable | None:
@@ -38,7 +39,8 @@ def own_table(cycle: LifeCycle) -> OwnTable | None:
         return None
     changed = "Some rates were changed after this table was entered; those below are what was simulated. "
     cells = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    return OwnTable(title, cells, changed * (not is_in_step(cycle)) + remark, origins)
+    edited = any(note.startswith(EDITED) for note in cycle.notes)
+    return OwnTable(title, cells, changed * (not is_in_step(cycle)) + remark, origins, edited)
 
 
 def _by_age(table: LifeTable) -> Columns:

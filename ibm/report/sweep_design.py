@@ -15,7 +15,8 @@ from ibm.studies.sweep_plan import SweepPlan
 from ibm.studies.wording import capital
 from matrix_ref.model import Adults, Model, ModelError
 from matrix_ref.model.checks import figure, listed, plural
-from matrix_ref.model.parameters.routes import Changes
+from matrix_ref.model.parameters.routes import SCALE, Changes
+from matrix_ref.model.parameters.table_entries import COLUMNS
 from matrix_ref.model.stages import select
 from matrix_ref.model.structure.patches import Population
 
@@ -59,7 +60,13 @@ def _scenario(plan: SweepPlan, first: Source, source: Source, changes: Changes) 
         with suppress(ModelError):  # it may be a model only with the swept values
             told = list(_differences(first, applied(source, plan.settings, parts)[0]))
     rest = [change for change in changes if not (told and change[0] in dict(parts))]
-    return told + [f"{capital(setting_words(*change))[:_LONGEST]}." for change in rest]
+    told += [f"{capital(setting_words(*change))[:_LONGEST]}." for change in rest]
+    entries = [change for change in rest if change[0].partition(".")[0] in COLUMNS]
+    if isinstance(source, Model) and any(path.endswith(SCALE) for path, _ in entries):
+        with suppress(ModelError):  # its points say why
+            edited = applied(source, plan.settings, entries)[0].sites[0].life_cycle
+            told += edited.notes[len(source.life_cycle.notes) :]
+    return told
 
 
 def _is_number(value: object) -> bool:

@@ -18,7 +18,7 @@ from matrix_ref.model.parameters.routes import (
     suggest,
 )
 from matrix_ref.model.stages import select
-from matrix_ref.model.start import check_steps
+from matrix_ref.model.start import as_start, check_steps
 from matrix_ref.model.structure.patches import Population, as_population
 
 #: The settings of a run that can be parameters too.
@@ -93,6 +93,7 @@ def checked(settings: Settings, model: Population) -> Settings:
     if first is not None and (calendar := model.sites[0].calendar) and whole(first, "first_step") > steps:
         first = calendar.first_step(whole(first, "first_step, as a year,", low=calendar.start_year))
     return settings | {
+        "initial": as_start(settings["initial"]),
         "steps": steps,
         "first_step": None if first is None else whole(first, "first_step", high=steps),
         "replicates": whole(settings["replicates"], "replicates", low=1),

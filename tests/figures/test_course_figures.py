@@ -109,7 +109,7 @@ def test_a_life_table_by_age():
     fecundity, value = heights(draw(ibm.plot.reproductive_value, TABLE))
     assert_allclose(fecundity, [0, 2, 3, 1, 0])
     assert_allclose(value, [1, 0.716652, 0.115031, 0, 0], atol=1e-6)
-    bars = draw(ibm.plot.reproductive_value, TABLE.life_cycle()).patches
+    bars = draw(ibm.plot.reproductive_value, TABLE.life_cycle(life_table=None)).patches
     assert [bar.get_width() for bar in bars] == approx(
         [1.6, 1.5, 0.25, 0, 1, 0.716652, 0.115031, 0], abs=1e-6
     )

@@ -43,7 +43,7 @@ def test_an_edit_is_the_table_typed_that_way(census, changes, px, mx):
     typed = mr.LifeTable.from_survival(range(4), px, mx)
     assert cycle.matrix == approx(typed.life_cycle(census).matrix)
     assert cycle.life_table.survival == approx(px) and cycle.life_table.fecundity == approx(mx)
-    assert "changed" not in own_table(cycle).remark
+    assert "changed" not in own_table(cycle).remark and own_table(cycle).edited
 
 
 @CENSUSES
@@ -88,6 +88,8 @@ def test_a_period_table_is_edited_by_its_own_rows():
     assert ibm.vary(table, changes).life_cycle.matrix == approx(typed.life_cycle().matrix)
     with pytest.raises(mr.ModelError, match="mx can mean those"):
         ibm.vary(table, {"mx.10": 0.1})
+    with pytest.warns(mr.ModelWarning, match=r'next class.*use "fecundity\.10\.scale"'):
+        ibm.vary(table, {"fertility.age 10.scale": 0.5})
     drawn = ibm.sweep(table, uncertain={"fecundity.10": {"se": 0.01}}, points=12, **RUN)
     assert drawn["fecundity.10"].mean() == approx(0.2, abs=0.003) and "error" not in set(drawn.verdict)
 
@@ -136,6 +138,7 @@ def test_a_scenario_file_edits_its_table(tmp_path):
     ("changes", "message"),
     [
         ({"mx.7": 1}, "has the ages 0, 1, 2, 3, 4"),
+        ({"lx.2": 0.1}, 'Change "px"'),
         ({"mx.0": 1}, "newborns cannot breed"),
         ({"mx": [1, 1, 1, 1, 0]}, "newborns cannot breed"),
         ({"mx.4": 1}, "nobody in the table reaches age 4"),

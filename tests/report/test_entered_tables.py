@@ -117,6 +117,9 @@ def test_a_sweep_says_how_many_each_version_starts_with(tmp_path):
     """Newborns are Σ m(x)·n(x) of the adults: 10 yearlings have 20, or 10 once m(1) is halved."""
     table = mr.LifeTable([0, 1], [2, 1], [0, 2])
     scenarios = {"now": {}, "halved": {"mx.1.scale": 0.5}}
-    ibm.sweep(table, scenarios=scenarios, out=tmp_path, report=True, **CALL | {"initial": mr.Adults(10)})
+    call = CALL | {"initial": {"type": "Adults", "count": 10}}  # as a scenario file gives it
+    ibm.sweep(table, scenarios=scenarios, out=tmp_path, report=True, **call)
     page = (tmp_path / "report.html").read_text()
-    assert "30 under “now” and 20 under “halved”" in page and "Fecundity at age 1 × 0.5." in page
+    assert "starts with 30" not in page
+    assert "30 under “now” and 20 under “halved”" in page
+    assert "Fecundity at age 1 × 0.5. The table was edited: fecundity at age 1 is 1 in place of 2." in page

@@ -194,16 +194,15 @@ def elasticities(source: Analyzable, *, by: str | None = None, ax: "Axes | None"
     else:
         ax = axes(ax, tall(len(values)))
         _elasticity_bars(ax, facts)
-    title(ax, facts, "elasticities of matrix entries")
-    vital = "; a survival rate has the sum of those that it is part of" * (facts.life_cycle is not None)
-    footnote(ax, f"they add up to 1{vital}")
+    title(ax, facts, "elasticities of entries")
+    footnote(ax, "they add up to 1" + ", unlike those of vital rates" * (facts.life_cycle is not None))
     return ax
 
 
 def _elasticity_grid(ax: "Axes", facts: Analysis) -> None:
     values, count = np.ma.masked_array(facts.elasticity, facts.matrix == 0), len(facts.stages)
     image = ax.imshow(values, cmap="Blues", vmin=0, aspect="auto", interpolation="nearest")
-    ax.figure.colorbar(image, ax=ax, label="Elasticity of λ", shrink=0.8)
+    ax.figure.colorbar(image, ax=ax, label="Elasticity of λ to the matrix entry", shrink=0.8)
     ages = ages_in(facts.stages)
     marks = ages or [str(place + 1) for place in range(count)]
     numbered = [f"{short(name, 28)} ({mark})" for name, mark in zip(facts.stages, marks, strict=True)]

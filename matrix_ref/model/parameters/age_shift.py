@@ -10,6 +10,7 @@ from ..durations import StageDurations
 from ..life_cycle import LifeCycle
 from ..life_table import LifeTable
 from ..model import Model
+from ..period_table import PeriodTable
 from ..stages import by_stage, select
 from .routes import SCALE, chosen_labels
 
@@ -89,10 +90,17 @@ def meaning(cycle: LifeCycle, chosen: BoolArray, *, scaled: bool, by_path: bool 
     It ends with the class to name instead, or if `by_path`, with the path of the table's own entry.
     """
     table, breeds = cycle.life_table, cycle.young_per_breeder > 0
-    if not (entered_table(cycle) or entered_stages(cycle)) or not chosen.any():
+    by_period = isinstance(table, PeriodTable) and cycle.ages is not None
+    if not (by_period or entered_table(cycle) or entered_stages(cycle)) or not chosen.any():
         return ""
     if scaled and (cycle.newborn_age or (chosen | ~breeds).all()):
         return ""  # a factor on all who breed is the same in any way of counting
+    if by_period:
+        path = f"fecundity.{cycle.step_years * chosen.argmax():g}" + f".{SCALE}" * scaled
+        return (
+            "that of a whole step, in which mothers go on to the next class, so it is made from the "
+            "fecundity of both" + f'. To edit the table itself, use "{path}"' * by_path
+        )
     if isinstance(table, LifeTable):
         return _of_ages(cycle, table, chosen, (f".{SCALE}" * scaled) if by_path else None)
     assert table is not None

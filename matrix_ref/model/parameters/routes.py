@@ -22,6 +22,8 @@ class BadName(ModelError):
 def suggest(name: object, known: Iterable[str]) -> str:
     """The nearest name if one is near, and otherwise all of them."""
     by_lower = {option.lower(): option for option in known}
+    if str(name).lower() in ("lx", "survivors", "survivorship") and "px" in by_lower:
+        return 'Survivorship follows from the survival of each age. Change "px", as in "px.1".'
     if near := meant(str(name), by_lower) or difflib.get_close_matches(str(name).lower(), by_lower, n=1):
         return f'Did you mean "{by_lower[near[0]]}"?'
     listed = [*by_lower.values()]

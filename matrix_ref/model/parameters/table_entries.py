@@ -24,6 +24,7 @@ COLUMNS = dict.fromkeys(("mx", "bx", "fecundity", "maternity"), "fertility")
 COLUMNS |= {"px": "survival", "gx": "survival", "qx": "mortality"}
 _AGE = re.compile(rf"(?:age ?)?(\d+(?:\.\d+)?)(\+?)(?:\.({SCALE}))?")
 _MOST_TOLD = 4
+EDITED = "The table was edited"
 
 Table = LifeTable | StageDurations
 #: The rate, the rows of the table, "scale" or nothing, the value, and the path up to any "scale".
@@ -282,5 +283,5 @@ def _with_notes(cycle: LifeCycle, old: Table, new: Table) -> dict[str, Any]:
     ]
     if told[_MOST_TOLD:]:
         told[_MOST_TOLD - 1 :] = [f"so on for {len(told) - _MOST_TOLD + 1} more entries"]
-    notes = [f"The table was edited: {listed(told)}."] if told else []
+    notes = [f"{EDITED}: {listed(told)}."] if told else []
     return {"life_table": new, "notes": (*cycle.notes, *notes)}
