@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ibm.outcomes.samples import GROWTH
 from ibm.parameters.wording import path_words, value_words
 from ibm.studies.doubt.pooling import as_points
 from ibm.studies.sweep_table import (
@@ -202,7 +203,7 @@ def sweep_scenarios(
     names = [point_name(row, varying or ["scenario"]) for row in rows.to_dict("records")]
     ax.set_yticks(places, [label_text(name) for name in names])
     ax.set_ylim(len(rows) - 0.5, -0.5)
-    if outcome != "growth_rate" and not (difference or ratio):  # so that a small gap looks small
+    if outcome not in GROWTH and not (difference or ratio):  # so that a small gap looks small
         ax.set_xlim(left=-0.02 * ax.get_xlim()[1])
     outcome_axis(ax.xaxis, outcome, difference=difference, ratio=ratio)
     _footnote(ax, rows)

@@ -60,9 +60,11 @@ class Measures:
         stages: Chosen,
         counted: Selection = None,
         first_step: int | None = None,
+        *,
+        restocked: bool = False,
     ) -> None:
         self.run, self.check = run, check
-        judged = Samples(run, Judging(threshold, stages, counted, first_step))
+        judged = Samples(run, Judging(threshold, stages, counted, first_step, restocked))
         risks, since = judged.risks, judged.since
         self._value = class_values(run.model)
         self._rare, self.finals = risks._rare, risks._finals

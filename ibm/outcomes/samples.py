@@ -1,5 +1,6 @@
 """The outcomes of a sweep in each replicate, from which every estimate and comparison is made."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,15 +11,16 @@ from matrix_ref.model.checks import FloatArray
 from matrix_ref.model.stages import Selection
 from matrix_ref.model.structure.patches import Population
 
-from .assessment import viability
-from .estimates import CONFIDENCE, ratio
+from .assessment import Viability, viability
+from .estimates import CONFIDENCE, Estimate, ratio
 from .findings.gene_loss import GeneLoss
 from .findings.mating import MatingOutcome
 from .findings.occupancy import Occupancy
+from .findings.pooling import Pooled
 from .members import Chosen
 
 #: The outcomes that only some models have, with the part that each needs.
-NEEDS = {"yield": "harvest", "unmated": "sexes"}
+NEEDS = {"yield": "harvest", "own_growth_rate": "releases", "unmated": "sexes"}
 NEEDS |= dict.fromkeys(("gene_diversity", "inbreeding", "alleles", "effective_size"), "inbreeding")
 NEEDS |= dict.fromkeys(("occupancy", "local_extinction", "recolonisation"), "patches")
 OUTCOMES = (
@@ -31,9 +33,11 @@ OUTCOMES = (
     *NEEDS,
 )
 #: Ratios of totals over replicates and steps. A mean of them over small draws would be biased.
-RATES = ("unmated", "effective_size", "local_extinction", "recolonisation")
+RATES = ("own_growth_rate", "unmated", "effective_size", "local_extinction", "recolonisation")
 #: Those for which a replicate has only a part in the estimate, and no value of its own.
 JOINT = (*RATES, "gene_diversity", "inbreeding", "alleles")
+#: The factors λ, which are 1 for no growth.
+GROWTH = ("growth_rate", "own_growth_rate")
 #: The outcomes that either happen to a replicate or do not.
 SHARES = ("extinction", "quasi_extinction", "decline")
 
@@ -46,12 +50,14 @@ class Judging:
         threshold, threshold_stages: Quasi-extinction. Its stages are `stages`, unless they are given.
         stages: Those that make up a size.
         first_step: The census from which everything is judged; by default as in `viability`.
+        restocked: Whether this run, or one that it is compared with, has releases to tell from growth.
     """
 
     threshold: float | None = None
     threshold_stages: Chosen = None
     stages: Selection = None
     first_step: int | None = None
+    restocked: bool = False
 
 
 class Samples:
@@ -61,7 +67,7 @@ class Samples:
         risks: Its viability, in the stages that count.
         losses: The risks of extinction and perhaps quasi-extinction.
         since: The census from which growth is taken.
-        further: The outcomes of its sexes, genes and patches.
+        further: The outcomes of its sexes, genes and patches, and its growth without releases.
     """
 
     def __init__(self, run: Run, judging: Judging) -> None:
@@ -71,6 +77,8 @@ class Samples:
         self.further = {
             name: one for finding in structure_findings(run) for name, one in finding.pooled.items()
         }
+        if judging.restocked:
+            self.further["own_growth_rate"] = _own_growth_rate(self.risks, whole_run=self.since > 0)
         if judging.threshold is not None:
             stages = judging.stages if judging.threshold_stages is None else judging.threshold_stages
             below = viability(run, threshold=judging.threshold, stages=stages, first_step=judging.first_step)
@@ -94,6 +102,19 @@ class Samples:
         sizes = self.risks.sizes[:, self.risks.since :]
         first = np.where(sizes[:, 0] > 0, sizes[:, 0], np.nan)
         return (sizes[:, -1] / first) ** (1 / max(sizes.shape[1] - 1, 1))
+
+
+def _own_growth_rate(risks: Viability, *, whole_run: bool) -> Pooled:
+    """The growth rate of `viability` as a factor, and each replicate's part in it to first order."""
+    rate, steps = risks.growth_rate, risks.yearly_growth
+    if not math.isfinite(rate.value):
+        return Pooled.unknown(risks.run.replicates, rate.note)
+    value, low, high = np.exp(np.minimum(rate.numbers, 700)).tolist()
+    gaps = ratio(steps.log_growth.sum(axis=1), steps.measured.sum(axis=1))[1]
+    # How many died out is an outcome of its own.
+    notes = [part for part in rate.note.split("; ") if not part.startswith(("in the run,", "before "))]
+    found = Estimate(value, low, high).noting(*notes, "over the whole run" * whole_run)
+    return Pooled(found, value * (1 + gaps))
 
 
 def structure_findings(run: Run) -> list[MatingOutcome | GeneLoss | Occupancy]:

@@ -15,7 +15,17 @@ from ibm.studies.wording import IN_PER_CENT, NAMES, capital, number_text, point_
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import plural
 
-from .sweep_words import LAMBDA, POOLED, UNDER_POOLED, Row, cell, doubt_range, footnotes
+from .sweep_words import (
+    LAMBDA,
+    OWN_LAMBDA,
+    POOLED,
+    UNDER_POOLED,
+    Row,
+    cell,
+    doubt_range,
+    footnotes,
+    shown_outcomes,
+)
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -75,6 +85,7 @@ def at_a_glance(points: "pd.DataFrame", outcomes: list[str], *, terminal: bool =
         cells.append([*_labels(next(iter(rows.values())), names), *values])
     under = "Intervals are in the report." if brief else UNDER_POOLED if pooled else _UNDER
     remarks = [*[POOLED] * pooled, under, *[LAMBDA] * ("growth_rate" in outcomes)]
+    remarks += [OWN_LAMBDA] * ("own_growth_rate" in outcomes)
     remarks += footnotes(shown, outcomes, paired=False)
     return Table("", cells, len(names) + 1, " ".join(remarks) + _left_out(points["point"].nunique(), most))
 
@@ -144,7 +155,11 @@ def rankings(table: "pd.DataFrame", points: "pd.DataFrame") -> list[Ranking]:
     risks = (
         name for name in ("extinction", "quasi_extinction", "decline") if 0.02 < first.get(name, 0) < 0.98
     )
-    own = Ranking(sizes[0], next(risks, "growth_rate"), False)
+    own = Ranking(
+        sizes[0],
+        next(risks, "growth_rate" if "growth_rate" in shown_outcomes(points) else "final_size"),
+        False,
+    )
     harmed = [row for row in sizes if row["scenario"] != sizes[0]["scenario"]][:_MOST_IMPACTS]
     impacts = [Ranking(row, "final_size", True) for row in harmed]
     return [own, *impacts] if "extinction" in own.outcome else [*impacts, own]
@@ -158,7 +173,7 @@ def draws_of(table: "pd.DataFrame", points: "pd.DataFrame", row: Row) -> "pd.Dat
 def _ratios(points: "pd.DataFrame", units: str) -> Iterator[Table]:
     names, columns = varying_columns(points), [result_column(points, name) for name in RATIOS]
     paired = points[points["point"] != points["baseline"]].dropna(subset=columns[0])
-    paired = paired[paired["outcome"].isin(["final_size", "growth_rate"])]
+    paired = paired[paired["outcome"].isin({"final_size", "growth_rate"} & {*shown_outcomes(points)})]
     found: dict[int, dict[str, list[str]]] = {}
     for row in paired[paired["point"].isin(paired["point"].unique()[:_MOST_ROWS])].to_dict("records"):
         value, low, high, least, median, most = (ratio_text(row[name], row["outcome"]) for name in columns)

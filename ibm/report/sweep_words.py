@@ -23,14 +23,23 @@ ROUGH_MARK = (
     "Go by the median and the risks, or run more replicates."
 )
 LAMBDA = "λ is the factor by which a population grows in a step: 1 is no growth, and 1.02 is +2%."
-RELEASED = "With releases, λ counts them as growth, so it does not show that a population can keep itself up."
+OWN_LAMBDA = (
+    "A population's own λ is from its births and deaths, before any release, quota or ceiling: 1 is no "
+    "growth, and 1.02 is +2% a step."
+)
 POOLED = "Each value is the mean over the draws of the uncertain rates."
 UNDER_POOLED = "Under it is the range in which 95% of the draws put it, which only better data would narrow."
 
 
 def shown_outcomes(table: "pd.DataFrame") -> list[str]:
-    """The outcomes that some point has, with risk first."""
+    """The outcomes that some point has, with risk first.
+
+    A λ that counts the released as growth is left out. It would hide a decline, and under a ceiling it is
+    lower the more are released.
+    """
     known = set(table.loc[table["estimate"].notna(), "outcome"])
+    if any(map(counts_releases, table[table["outcome"] == "growth_rate"].to_dict("records"))):
+        known.discard("growth_rate")
     return [outcome for outcome in NAMES if outcome in known]
 
 
@@ -49,10 +58,7 @@ def cell(row: Row, *, difference: bool = False) -> tuple[str, str]:
     if math.isnan(value):
         return "–", ""
     interval = f"{text(low)} to {text(high)}" if low < high else ""
-    marks = " (with releases)" * counts_releases(row) + " (rough)" * is_rough(
-        row["note"], difference=difference
-    )
-    return text(value) + marks, interval
+    return text(value) + " (rough)" * is_rough(row["note"], difference=difference), interval
 
 
 def footnotes(table: "pd.DataFrame", outcomes: list[str], *, paired: bool) -> list[str]:
@@ -70,7 +76,7 @@ def footnotes(table: "pd.DataFrame", outcomes: list[str], *, paired: bool) -> li
     if (realised := [key for key in points if key[1].startswith(REALISED)])[1:]:  # one will do for them all
         note = f"{REALISED} any crowding, quota, release or want of mates, so not the life cycle's own λ"
         points["growth_rate", note] = sorted(point for key in realised for point in points.pop(key))
-    lines = [ROUGH_MARK] * rough + [RELEASED] * any(map(counts_releases, rows.to_dict("records")))
+    lines = [ROUGH_MARK] * rough
     for (outcome, note), where in list(points.items())[:_MOST_NOTES]:
         listed = ", ".join(map(str, where[:8])) + (", …" if where[8:] else "")
         at = "" if len(where) == rows["point"].nunique() else f" at point{'s' * (len(where) > 1)} {listed}"

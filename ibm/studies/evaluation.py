@@ -45,6 +45,7 @@ class SweepPoint:
     seed: int
     alpha: float
     first_replicate: int = 0
+    restocked: bool = False
 
     @property
     def judging(self) -> Judging:
@@ -100,7 +101,13 @@ def evaluate(point: SweepPoint, threads: int, limit: int | None) -> Result:
         run = point.simulate(threads=threads, limit=limit or memory_share(None, point.rules))
         check = validate(run, alpha=point.alpha)
         measures = Measures(
-            run, check, point.quasi_extinction, point.judging.threshold_stages, point.stages, point.first_step
+            run,
+            check,
+            point.quasi_extinction,
+            point.judging.threshold_stages,
+            point.stages,
+            point.first_step,
+            restocked=point.restocked,
         )
         record = verdict_record(check)
     except Exception as error:

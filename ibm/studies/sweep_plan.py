@@ -51,6 +51,8 @@ class SweepPlan:
     _drawn: dict[int, DrawnVariant] = field(default_factory=dict)
     #: What `vary` said of a life table's ages, within the functions that build the models.
     _shifts: dict[str, None] = field(default_factory=dict)
+    #: The outcomes in `NEEDS` that any point has, once the plan is described.
+    _found: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         if self.size > MAX_POINTS:
@@ -125,6 +127,7 @@ class SweepPlan:
         settings = checked(settings, model)
         # Each draw has replicates of its own, and so years of its own.
         first = draw * settings["replicates"]
+        settings["restocked"] = self.draws is None and "own_growth_rate" in self._found
         return SweepPoint(
             model=model, seed=self.seed, alpha=self.alpha / self.size, first_replicate=first, **settings
         )
@@ -175,7 +178,7 @@ class SweepPlan:
         any point's model, settings or labels do, or what the rules compute.
         """
         fingerprint, first, refusal, counted = hashlib.sha256(), None, None, ""
-        cautions, found, years, thresholds = SweepCautions(), set(), set(), set()
+        cautions, found, years, thresholds = SweepCautions(), self._found, set(), set()
         for place in self._telling():
             labels = self.labels(place)
             try:

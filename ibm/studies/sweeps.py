@@ -107,13 +107,14 @@ def sweep(
         progress: A bar. By default there is one only on a terminal or in a notebook.
 
     Returns:
-        A row for each point and outcome (growth_rate, final_size, minimum_abundance, extinction, decline,
-        and perhaps quasi_extinction and yield), with the point's scenario and parameters. `estimate`, `low`
-        and `high` are the simulated value and its 95% interval, and `expected` is the deterministic or exact
-        value. `difference` and `ratio`, with their paired intervals, are to the point `baseline`. `verdict`
-        is passed, failed, not checked, or error for a point that could not be run, and `note` says why. The
-        seed is in `attrs["seed"]`. Two sexes add the outcome unmated; `Inbreeding` gene_diversity,
-        inbreeding, alleles and effective_size; and patches occupancy, local_extinction and recolonisation.
+        A row for each point and outcome (growth_rate, final_size, minimum_abundance, extinction, decline, and
+        those that apply, such as quasi_extinction, yield, or own_growth_rate with releases), with the point's
+        scenario and parameters. `estimate`, `low` and `high` are the simulated value and its 95% interval,
+        and `expected` is the deterministic or exact value. `difference` and `ratio`, with their paired
+        intervals, are to the point `baseline`. `verdict` is passed, failed, not checked, or error for a point
+        that could not be run, and `note` says why. The seed is in `attrs["seed"]`. Two sexes add the outcome
+        unmated; `Inbreeding` gene_diversity, inbreeding, alleles and effective_size; and patches occupancy,
+        local_extinction and recolonisation.
     """
     from . import retries
     from .sweep_plan import SweepPlan, named_sources

@@ -18,6 +18,7 @@ _WORDS = {
     "yield": ("mean harvest", "individuals per step"),
     "occupancy": ("share of patches occupied", "at the end"),
     "gene_diversity": ("final gene diversity", "among survivors"),
+    "own_growth_rate": ("own growth rate λ", "per step, releases aside"),
     "growth_rate": ("growth rate λ", "per step"),
     "decline": ("chance of a decline", ""),
     "minimum_abundance": ("mean smallest size", "individuals"),
@@ -31,7 +32,7 @@ _WORDS = {
 NAMES = {outcome: name for outcome, (name, _) in _WORDS.items()}
 #: The outcomes that are written in per cent, and whose differences are in percentage points.
 IN_PER_CENT = (*SHARES, "occupancy", "gene_diversity", "local_extinction", "recolonisation", "unmated")
-_DECIMALS = {"growth_rate": 4, "inbreeding": 3}
+_DECIMALS = {"growth_rate": 4, "own_growth_rate": 4, "inbreeding": 3}
 
 
 def capital(text: str) -> str:

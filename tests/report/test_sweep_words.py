@@ -15,6 +15,7 @@ from ibm.report.sweep_answer import sweep_answer
 from ibm.report.sweep_design import what_varies
 from ibm.report.sweep_overlay import Course, _is_falling
 from ibm.report.sweep_tables import at_a_glance, findings, in_detail
+from ibm.report.sweep_words import shown_outcomes
 from ibm.storage.folders import read_manifest
 from ibm.studies.doubt.pooling import as_points
 from ibm.studies.wording import number_text
@@ -101,10 +102,14 @@ def test_runs_of_unequal_length_are_not_compared_in_silence(tmp_path):
     assert "different numbers of years" in sweep_answer(table, read_manifest(tmp_path)).details[-1]
 
 
-def test_growth_that_is_due_to_releases_is_marked():
+def test_growth_that_is_due_to_releases_is_not_shown_as_growth():
     plans = {"alone": {}, "stocked": {"releases": mr.Release([80])}}
-    shown = at_a_glance(ibm.sweep(one_stage(0.5, 0), scenarios=plans, **EXACT), ["growth_rate"])
-    assert [row[-1] for row in shown.cells[1:]] == ["0.5000", "1.3000 (with releases)"]
+    table = ibm.sweep(one_stage(0.5, 0), scenarios=plans, **EXACT)
+    assert table.query("outcome == 'growth_rate'")["estimate"].tolist() == pytest.approx([0.5, 1.3])
+    assert "growth_rate" not in shown_outcomes(table)
+    shown = at_a_glance(table, shown_outcomes(table))
+    column = shown.cells[0].index("Own growth rate λ")
+    assert [row[column] for row in shown.cells[1:]] == ["0.5000", "0.5000"]
 
 
 def test_a_size_that_has_not_settled_is_noticed():
