@@ -23,6 +23,7 @@ _PATHS = {
     "fertility": "{} fertility",
     "move_on": "chance of moving on",
     "initial": "starting size",
+    "initial.pairs": "pairs at the start",
     "initial.count": "adults at the start",
     "quasi_extinction": "quasi-extinction threshold",
     "first_step": "first step judged",
@@ -31,6 +32,7 @@ _PATHS = {
     "catastrophes.probability": "chance of a catastrophe",
     "catastrophes.mortality": "mortality in a catastrophe",
     "releases.counts": "number released",
+    "releases.survival": "survival of the release",
     "changes.survival_plus": "amount added to survival",
     "changes.fertility_plus": "amount added to fertility",
     "changes.survival_times": "factor on survival",
@@ -85,6 +87,8 @@ def path_words(path: str) -> str:
     if (head, second) == ("environment", "cycles") and "." in tail:
         year, _, inner = tail.partition(".")
         return f"{path_words(inner)} in {year} years"
+    if (head, second) == ("initial", "*") and tail:
+        return f"starting size of each sex or patch ({tail})"
     if head in TYPES and tail and (second == "*" or second.isdecimal()):
         return path_words(f"{head}.{tail}") + f", no. {second}" * second.isdecimal()
     if f"{head}.{second}" in _PATHS:
@@ -166,6 +170,7 @@ def _part_words(part: Description) -> str:
     text = _KINDS.get(kind, kind.lower()) if type(part) in _RIVALS else ""
     for key, value in given_arguments(part).items():
         share = key in _SHARES and isinstance(value, float)
+        value = value.removesuffix("s") if key == "sex" else value
         words = f"{100 * value:.6g}%" if share else value_words(value)
         text += _FIELDS.get(key, f", {key.replace('_', ' ')} {{}}").format(words)
     return text.lstrip(", ") or "yes"

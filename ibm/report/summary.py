@@ -17,6 +17,7 @@ from ibm.outcomes.measures import Measures
 from ibm.outcomes.members import Chosen, Members, members_of
 from ibm.outcomes.printout import headlines
 from ibm.outcomes.samples import structure_findings
+from ibm.parameters.start_words import start_words
 from ibm.run import Run
 from ibm.simulation.starts.founders import start_to_caution
 from ibm.validation.result import TOO_COARSE, Validation
@@ -191,11 +192,15 @@ class Summary:
         return rows
 
     @property
+    def start(self) -> str:
+        return start_words(self.run.model, self.run.group_counts[0, 0])
+
+    @property
     def heading(self) -> str:
         run, years = self.run, self.run.model.sites[0].life_cycle.step_years
         length = plural(run.steps, self.unit) + ("" if years == 1 else f" of {plural(years, 'year')}")
         length += dates(run)
-        start = plural(float(run.initial.sum()), "individual")
+        start = self.start
         start += f" in {len(run.patches):,} patches" * (len(run.patches) > 1)
         cycle = run.model.sites[0].life_cycle
         if entered_table(cycle) is not None and not cycle.newborn_age and run.initial[0]:

@@ -106,8 +106,8 @@ def _differences(old: Population, new: Population) -> Iterator[str]:
             yield "Individuals move between the stages at other rates."
 
 
-def how_it_ran(plan: SweepPlan, first: SweepPoint, start: float | None, *, equally_long: bool) -> list[str]:
-    """`start` is the number of individuals at the start of the `first` point."""
+def how_it_ran(plan: SweepPlan, first: SweepPoint, start: str, *, equally_long: bool) -> list[str]:
+    """`start` says who the `first` point starts with, if that is known."""
     model, site = first.model, first.model.sites[0]
     paths = [*plan.design.axes, *(path for _, changes in plan.scenarios.values() for path, _ in changes)]
     own = not equally_long or any(map(is_of_run, [*paths, *(plan.draws.paths if plan.draws else ())]))
@@ -122,7 +122,7 @@ def how_it_ran(plan: SweepPlan, first: SweepPoint, start: float | None, *, equal
     length = plural(first.steps, time_unit(model)) + f" from {site.start_year}" * (
         site.start_year is not None
     )
-    begins = "" if start is None else f", and starts with {plural(start, 'individual')}"
+    begins = f", and starts with {start}" * bool(start)
     if isinstance(first.initial, Adults):
         begins = f", and starts with {plural(first.initial.count, 'adult')} and their young"
     texts = [

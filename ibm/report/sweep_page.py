@@ -60,7 +60,7 @@ def sweep_files(
     with suppress(ModelError):  # a function may have no rates but the drawn ones
         model, drawn = plan.undrawn(variant), False
     example = _example(plan, whole, with_draw, threads)
-    start = example["summary"] and float(example["summary"].run.initial.sum())
+    start = example["summary"].start if example["summary"] else ""
     over_time = list(overlays(plan, table, answer.outcome, threads))
     context = {
         "title": title or sweep_title(table, first.model.sites[0].life_cycle.name),

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ibm.outcomes.estimates import percent
+from ibm.parameters.start_words import released_words
 from matrix_ref.model import (
     Catastrophe,
     Ceiling,
@@ -276,10 +277,9 @@ def _management(model: Model) -> Iterator[str]:
         source += f", {harvest.sex}s only," * bool(harvest.sex)
         yield f"A harvest takes {amount}{source} {_when(model, harvest.when)}."
     for release in model.releases:
-        counts = zip(model.stages, by_stage(release.counts, model.stages, "counts"), strict=True)
-        added = listed([f"{count:,.0f} to {stage}" for stage, count in counts if count]) or "nobody"
-        added += f", all {release.sex}," * bool(release.sex)
-        yield f"A release adds {added} {_when(model, release.when)}."
+        risk = f", and each animal has a {percent(release.survival)} chance of surviving the release"
+        added = f"{released_words(model, release)} {_when(model, release.when)}"
+        yield f"A release adds {added}{risk * (release.survival < 1)}."
 
 
 def _differences(model: Model) -> Iterator[str]:

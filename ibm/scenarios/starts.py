@@ -13,7 +13,7 @@ from matrix_ref.model import Metapopulation, ModelError
 from matrix_ref.model.checks import choice, number
 from matrix_ref.model.parameters.routes import route
 from matrix_ref.model.structure.patches import Population
-from matrix_ref.model.structure.sexes import SEXES
+from matrix_ref.model.structure.sexes import PAIRS, SEXES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,9 @@ def parse_start(text: str, model: Population) -> dict[str, Any]:
         path, _, count = (part.strip() for part in item.rpartition("="))
         names: list[str] = []
         for level, options in levels.items():
-            if path and (level != "sex" or path.partition(".")[0] in SEXES):
+            if level == "sex" and PAIRS not in model.stages:
+                options = (*options, PAIRS)
+            if path and (level != "sex" or path.partition(".")[0] in options):
                 [(name, [(path, _)])] = route([(path, None)], options, ".".join(["initial", *names])).items()
                 names.append(name)
         if path or not names:

@@ -18,7 +18,6 @@ from matrix_ref.model import Metapopulation, ModelWarning
 from matrix_ref.model.checks import FloatArray, IntArray, read_only, whole
 from matrix_ref.model.structure.patches import Population, start_by_patch
 from matrix_ref.model.surroundings.draws import YearDraws
-from matrix_ref.model.surroundings.management import DrawnRelease
 from matrix_ref.theory.dynamics.linked.journeys import by_stage
 from matrix_ref.theory.dynamics.linked.stepping import LinkedStepper, follow_patches
 from matrix_ref.theory.dynamics.linked.years import conditions_by_patch
@@ -160,7 +159,7 @@ def _harvested(model: Population, paths: FloatArray, conditions: Sequence[Condit
 def _released(model: Population, replicates: int, steps: int) -> Any:
     """Where individuals would draw the classes of the released, the fractions that took their place."""
     sites = [site.expanded() for site in model.sites]
-    if not any(isinstance(release, DrawnRelease) for site in sites for release in site.releases):
+    if not any(release.drawn for site in sites for release in site.releases):
         return None
     added = [average_conditions(site, steps).releases @ Stepper(site).released for site in sites]
     return (np.stack(added, axis=1) if isinstance(model, Metapopulation) else added[0]).repeat(

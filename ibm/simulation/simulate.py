@@ -17,7 +17,6 @@ from matrix_ref.model import Metapopulation, Model, ModelError, ModelWarning
 from matrix_ref.model.checks import BoolArray, choice, flag, is_list, read_only, whole
 from matrix_ref.model.start import MAX_COUNT, Initial, check_steps
 from matrix_ref.model.structure.patches import Population, PopulationLike, as_population, cut_count
-from matrix_ref.model.surroundings.management import DrawnRelease
 from matrix_ref.theory.dynamics.cautions import cautions
 
 from . import patch_years, years
@@ -213,7 +212,7 @@ def _listed_steps(living: Any, steps: int) -> BoolArray:
 def _conditions(model: Model) -> int:
     """How many numbers describe one step's conditions."""
     deviates = 0 if model.noise is None else 2 if model.noise.shared else 2 * len(model.stages)
-    drawn = any(isinstance(release, DrawnRelease) for release in model.expanded().releases)
+    drawn = any(release.drawn for release in model.expanded().releases)
     events = len(model.catastrophes) + len(model.harvest) + drawn * len(model.expanded().stages)
     return 2 * bool(model.density) + bool(model.environment) + deviates + events
 

@@ -49,8 +49,8 @@ _PARTS: dict[str, tuple[Callable[..., Any], str]] = {
     ),
     "Catastrophe": (mr.Catastrophe, "probability mortality newborn_mortality when"),
     "Harvest": (mr.Harvest, "proportion quota stages when sex"),
-    "Release": (mr.Release, "counts when sex"),
-    "DrawnRelease": (DrawnRelease, "counts when sex fractions stage_of"),
+    "Release": (mr.Release, "counts when sex survival"),
+    "DrawnRelease": (DrawnRelease, "counts when sex survival fractions stage_of"),
     "Schedule": (mr.Schedule, "start stop every"),
     "Adults": (mr.Adults, "count stages"),
     "Years": (mr.Years, "first last every _calendar"),
@@ -77,6 +77,8 @@ _IN_FORMAT_1 |= {"theta": 1, "at_capacity": None, "stages": None, "_reference_st
 _IN_FORMAT_1 |= {"sexes": None, "inbreeding": None, "sex": None}
 _IN_FORMAT_1 |= {"ceiling": None, "times": 1, "between_stages": 1, "_deviates": None}
 _IN_FORMAT_1 |= {"changes": (), "start_year": None, "life_table": None}
+#: The same for keys that other types have always had.
+_ADDED = {"Release": {"survival": 1}, "DrawnRelease": {"survival": 1}}
 _TYPE_OF = {build: name for name, (build, _) in _PARTS.items()}
 
 
@@ -120,4 +122,5 @@ def _decode(value: Any) -> Any:
     if value["type"] == "Mapping":
         return {key: _decode(item) for key, item in value["items"]}
     build, keys = _PARTS[value["type"]]
-    return build(**{key: _decode((_IN_FORMAT_1 | value)[key]) for key in keys.split()})
+    given = _IN_FORMAT_1 | _ADDED.get(value["type"], {}) | value
+    return build(**{key: _decode(given[key]) for key in keys.split()})

@@ -20,6 +20,7 @@ from matrix_ref.model.parameters.routes import (
 from matrix_ref.model.stages import select
 from matrix_ref.model.start import as_start, check_steps
 from matrix_ref.model.structure.patches import Population, as_population
+from matrix_ref.model.structure.sexes import PAIRS
 
 #: The settings of a run that can be parameters too.
 RUN_PARAMETERS = ("initial", "steps", "replicates", "engine", "quasi_extinction", "first_step")
@@ -69,6 +70,8 @@ def _changed_settings(settings: Mapping[str, Any], changes: Changes, model: Popu
         for path, new in inner:
             if not path:
                 value = new
+            elif value is None and name == "initial" and path.partition(".")[0] == PAIRS:
+                value = changed_start(model, 0, path, new)
             elif value is None or name == "engine" or hasattr(value, "columns"):
                 raise BadName(f'There is no parameter "{name}.{path}", since {name} is not given as numbers.')
             elif name == "initial":

@@ -1,4 +1,4 @@
-"""Founders and the released: exact in their numbers, and unbiased in their ages and types."""
+"""Founders and the released: exact in their numbers, and unbiased in their survival, ages and types."""
 
 from collections.abc import Iterator
 
@@ -36,7 +36,7 @@ class _Tally:
     """
 
     def __init__(self, aligned: AlignedRun, who: str, within: IntArray) -> None:
-        self._within = within
+        self._within, self._mortal = within, False
         self._case, self._who, self._impossible = aligned, who, Finding()
         self._names = [f'of stage "{name}"' for name in aligned.run.stages]
         self._classes = aligned.original.model.classes
@@ -61,11 +61,17 @@ class _Tally:
         most = law.drawn @ (law.chances > 0)
         wrong = (extra < 0) | (extra > most)
         firsts = np.flatnonzero(np.diff(stage_of, prepend=-1))
-        totals = np.rint(np.add.reduceat(law.drawn @ law.chances, firsts))
+        # Each lot comes to its own stage, and comes whole unless some may die on release.
+        set_free = law.drawn / law.chances.sum(axis=1)
+        fewest, totals = (
+            np.rint(np.add.reduceat(lots @ law.chances, firsts))
+            for lots in (set_free * (law.lost == 0), set_free)
+        )
         if not wrong.any():
-            wrong = (np.add.reduceat(extra, firsts, axis=2) != totals).repeat(
-                np.diff(firsts, append=len(most)), axis=2
-            ) & (most > 0)
+            came = np.add.reduceat(extra, firsts, axis=2)
+            wrong = ((came < fewest) | (came > totals)).repeat(np.diff(firsts, append=len(most)), axis=2) & (
+                most > 0
+            )
         for replicate, column, place in np.argwhere(wrong)[:1]:
             count, stage = seen[replicate, column, place], self._case.run.stages[place]
             text = (
@@ -75,9 +81,12 @@ class _Tally:
                 else f"Replicate {self._case.run.first_replicate + replicate} has {count:,} founders of "
                 f'stage "{stage}", but the start has'
             )
-            average = " on average, in a fixed total" if most[place] else ""
+            average = " on average" * bool(most[place]) + ", in a fixed total" * bool(
+                most[place] and not law.lost.any()
+            )
             self._impossible = Finding(0.0, f"{text} {law.expected[place]:,.10g}{average}.")
         if law.drawn.any():
+            self._mortal |= bool(law.lost.any())
             chances, times = np.clip(self._groups(law.chances), 0, 1), seen.shape[0] * seen.shape[1]
             self._sums += [
                 self._groups(extra.sum(axis=(0, 1))[None].astype(float))[0],
@@ -101,11 +110,12 @@ class _Tally:
     def findings(self) -> Iterator[Finding]:
         yield self._impossible
         seen, mean, variance = self._sums
+        chanced = "survival or class" if self._mortal else "class"
         yield bennett(
             np.abs(seen - mean) - SLACK * mean,
             variance,
             lambda group: (
-                f"Of the {self._who} whose class is left to chance, {seen[group]:,.0f} are "
+                f"Of the {self._who} whose {chanced} is left to chance, {seen[group]:,.0f} are "
                 f"{self._names[group]}, where {mean[group]:,.1f} are expected."
             ),
         )

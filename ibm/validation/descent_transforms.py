@@ -142,7 +142,8 @@ def _variance_of(newcomers: Newcomers, mean: FloatArray, variance: FloatArray) -
 
 
 def _log_generating_of(newcomers: Newcomers, lines: FloatArray) -> FloatArray:
-    return lines @ newcomers.certain + log_average(within_reach(lines), newcomers.chances.T) @ newcomers.drawn
+    drawn = log_average(within_reach(lines), newcomers.chances.T, newcomers.lost)
+    return lines @ newcomers.certain + drawn @ newcomers.drawn
 
 
 def _log_characteristic_of(newcomers: Newcomers, gains: ComplexArray) -> ComplexArray:

@@ -14,7 +14,7 @@ from .model import Model
 from .shares import settled_shares, whole_stages
 from .stages import Selection, by_stage, freeze_selection, select
 from .structure.newcomers import Newcomers
-from .structure.sexes import SEXES
+from .structure.sexes import PAIRS, SEXES
 from .surroundings.capacity import check_length
 
 if TYPE_CHECKING:
@@ -57,7 +57,7 @@ class Adults(Description):
 
 
 #: Counts by stage, in order or by name, one total to spread over the stable distribution, or `Adults`. With
-#: sexes it may be one of these for "female" and for "male", and with patches one of all those for each patch.
+#: sexes it may be one of these for "female", "male" and "pairs", and with patches one for each patch.
 Initial = float | Sequence[float] | Mapping[str, Any] | NDArray[Any] | Adults
 
 MAX_STEPS = 2_000_000
@@ -77,15 +77,37 @@ def start_counts(model: Model, initial: Initial, *, fractions: bool = False) -> 
             "initial is a table, but counts by stage are needed here. Pass one column, or for a table of "
             'individuals table["stage"].value_counts().'
         )
-    if isinstance(initial, Mapping) and initial and set(initial) <= set(SEXES) - set(model.stages):
+    if isinstance(initial, Mapping) and initial and set(initial) <= {*SEXES, PAIRS} - set(model.stages):
         if classes is None or classes.sexes is None:
+            if PAIRS in initial:
+                raise ModelError(
+                    "initial names pairs, but the model counts only females, so a pair is one adult. Give "
+                    "counts by stage, or give the model sexes=Sexes()."
+                )
             raise ModelError("initial names a sex, but the model counts only females. Give it sexes=Sexes().")
         by_sex = [_by_stage(model, initial.get(sex, {}), fractions, sex) for sex in SEXES]
-        return classes.spread(np.array(by_sex))
+        pairs = [paired(model, initial.get(PAIRS, {}), sex, fractions=fractions) for sex in SEXES]
+        return classes.spread(np.add(by_sex, pairs))
     counts = _by_stage(model, initial, fractions, None)
     if classes is None:
         return counts
     return classes.spread(counts if classes.sexes is None else classes.split(counts))
+
+
+def paired(model: Model, pairs: Any, sex: str, *, fractions: bool) -> NDArray[Any]:
+    """One sex of the pairs of a start, by stage. A plain number of pairs are all adult."""
+    what = f'initial, "{PAIRS}"'
+    if isinstance(pairs, Mapping | Adults) or is_list(pairs):
+        return _by_stage(model, pairs, fractions, sex, what)
+    adults = Adults(number(pairs, what) if fractions else whole(pairs, what, high=MAX_COUNT))
+    try:
+        chosen = adults.chosen(model.life_cycle)
+    except ModelError:
+        raise ModelError(
+            f'{what}: it is not plain which stages are adult. Name them, as in {{"{PAIRS}": '
+            f'{{"{model.stages[-1]}": {adults.count:g}}}}}.'
+        ) from None
+    return _around_adults(model, adults, fractions, sex, what) * chosen
 
 
 def as_start(initial: Any) -> Any:
@@ -98,8 +120,10 @@ def as_start(initial: Any) -> Any:
     return Adults(initial.get("count"), initial.get("stages"))  # type: ignore[arg-type]
 
 
-def _by_stage(model: Model, initial: Initial, fractions: bool, sex: str | None) -> NDArray[Any]:
-    stages, what = model.stages, "initial" if sex is None else f'initial, "{sex}"'
+def _by_stage(
+    model: Model, initial: Initial, fractions: bool, sex: str | None, what: str = ""
+) -> NDArray[Any]:
+    stages, what = model.stages, what or ("initial" if sex is None else f'initial, "{sex}"')
     if isinstance(initial := as_start(initial), Adults):
         return _around_adults(model, initial, fractions, sex, what)
     if not (isinstance(initial, Mapping) or is_list(initial)):

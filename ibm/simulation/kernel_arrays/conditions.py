@@ -7,7 +7,6 @@ from matrix_ref.model import Model
 from matrix_ref.model.structure.patches import Population
 from matrix_ref.model.surroundings.density import RATES
 from matrix_ref.model.surroundings.draws import YearDraws
-from matrix_ref.model.surroundings.management import DrawnRelease
 
 from .. import years
 from ..patch_years import by_patch
@@ -69,6 +68,6 @@ def _schedule(met: list[tuple[Model, YearDraws]], tables: dict[str, Table], shap
     for place, (site, own) in enumerate(met):
         wanted = years.quotas(site, own.quotas, rows, shape[1])
         quotas[:, :, : wanted.shape[2], place] = wanted
-        if own.released is not None and any(isinstance(one, DrawnRelease) for one in site.releases):
+        if own.released is not None and any(one.drawn for one in site.releases):
             released[..., site_of == place] = own.released[..., stage[site_of == place]]
     return np.concatenate([quotas.reshape(rows, shape[1], settings["quotas"] * len(met)), released], axis=-1)

@@ -13,7 +13,7 @@ from ..surroundings.density import SmoothLaw
 from ..surroundings.environment import Noise
 from ..surroundings.management import DrawnRelease, Harvest, Release
 from .classes import Classes
-from .sexes import SEXES, Mating
+from .sexes import PAIRS, SEXES, Mating
 
 
 def expand(model: Model) -> Model:
@@ -86,14 +86,16 @@ def _harvest(harvest: Harvest, classes: Classes) -> Harvest:
 def _release(release: Release, classes: Classes) -> Release:
     given = by_stage(release.counts, classes.cycle.stages, "counts")
     if release.sex is not None:
-        given = np.outer(np.equal(SEXES, release.sex), given)
+        given = np.outer([release.sex in (sex, PAIRS) for sex in SEXES], given)
     counts, fractions = np.divmod(classes.spread(given), 1)
     if not fractions.any():
-        return Release(counts, release.when)
+        return Release(counts, release.when, survival=release.survival)
     # Where a stage's number does not split into whole numbers by sex, sex too is left to chance.
     split = (np.bincount(classes.lot, fractions) % 1 == 0)[classes.lot]
     lots = np.where(split, classes.lot, classes.lot - classes.sex)
-    return DrawnRelease(counts, release.when, fractions=tuple(fractions), stage_of=tuple(lots))
+    return DrawnRelease(
+        counts, release.when, survival=release.survival, fractions=tuple(fractions), stage_of=tuple(lots)
+    )
 
 
 def _mating(model: Model, classes: Classes) -> Mating | None:

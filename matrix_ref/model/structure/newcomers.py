@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..checks import FloatArray, IntArray
+from ..checks import ROUNDING, FloatArray, IntArray
 from ..stages import by_stage
 from ..surroundings.management import DrawnRelease, Release
 
@@ -22,7 +22,8 @@ class Newcomers:
     Attributes:
         certain: (classes,).
         drawn: How many are in each lot, (lots,).
-        chances: Of each class, for one individual of a lot, (lots, classes).
+        chances: Of each class, for one individual of a lot, (lots, classes). What they lack of 1 is the
+            chance that it does not survive its release.
     """
 
     certain: FloatArray
@@ -42,21 +43,41 @@ class Newcomers:
         )
 
     @classmethod
+    def set_free(cls, release: Release, stages: Sequence[str]) -> "Newcomers":
+        """Those of one release, before any of them die of it."""
+        counts = by_stage(release.counts, stages, "Release counts")
+        if isinstance(release, DrawnRelease):
+            return cls.of(counts + release.fractions, release.stage_of)
+        return cls.of(counts)
+
+    def surviving(self, chance: float) -> "Newcomers":
+        """If each arrives only with this chance. Then nobody is certain, and each class is a lot too."""
+        if chance == 1:
+            return self
+        classes = np.flatnonzero(self.certain)
+        drawn = np.concatenate([self.drawn, self.certain[classes].astype(np.int64)])
+        chances = np.vstack([self.chances, classes[:, None] == np.arange(len(self.certain))])
+        lots = slice(None if chance else 0)
+        return Newcomers(np.zeros_like(self.certain), drawn[lots], chance * chances[lots])
+
+    @classmethod
     def released(cls, releases: Sequence[Release], stages: Sequence[str], due: Any = None) -> "Newcomers":
-        """Those of all these releases together, or of the ones that the mask `due` picks."""
+        """Those who arrive from all these releases together, or from the ones that the mask `due` picks."""
         parts = [cls.of(np.zeros(len(stages)))]
         for place, release in enumerate(releases):
             if due is None or due[place]:
-                counts = by_stage(release.counts, stages, "Release counts")
-                if isinstance(release, DrawnRelease):
-                    parts.append(cls.of(counts + release.fractions, release.stage_of))
-                else:
-                    parts.append(cls.of(counts))
+                parts.append(cls.set_free(release, stages).surviving(release.survival))
         return cls(
             np.sum([part.certain for part in parts], axis=0),
             np.concatenate([part.drawn for part in parts]),
             np.concatenate([part.chances for part in parts]),
         )
+
+    @property
+    def lost(self) -> FloatArray:
+        """The chance that one individual of a lot never arrives, (lots,)."""
+        rest = 1 - self.chances.sum(axis=1)
+        return np.where(rest > ROUNDING, rest, 0)
 
     @property
     def expected(self) -> FloatArray:

@@ -12,6 +12,8 @@ from ..life_cycle import LifeCycle
 from ..stages import Selection, freeze_selection
 
 SEXES = ("female", "male")
+#: In a start or a release, this stands for so many of each sex.
+PAIRS = "pairs"
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,8 +139,8 @@ class Inbreeding(Description):
         )
 
 
-def freeze_sex(sex: Any, what: str) -> str | None:
-    return None if sex is None else choice(sex, what, SEXES)
+def freeze_sex(sex: Any, what: str, *more: str) -> str | None:
+    return None if sex is None else choice(sex, what, (*SEXES, *more))
 
 
 def check_sexes(model: Any) -> None:

@@ -26,8 +26,8 @@ class YearDraws:
             c·survival + √(1 − c²)·fertility.
         catastrophes: Uniform, (replicates, steps, catastrophes). One strikes if its draw is below
             its probability.
-        released: How many were released into each class of the expanded model, (replicates, steps,
-            classes), where some of their ages or types are left to chance.
+        released: How many of the released arrived in each class of the expanded model, (replicates, steps,
+            classes), where their survival, ages or types are left to chance.
         quotas: Uniform, (replicates, steps, harvests with a quota), if any quota is fractional. It is
             rounded up if its draw is below its fractional part.
     """

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ..checks import ModelError, is_list, number
 from ..description import Description
 from ..stages import ByStage, Selection, freeze_by_stage, freeze_selection
-from ..structure.sexes import freeze_sex
+from ..structure.sexes import PAIRS, SEXES, freeze_sex
 from .schedule import When, freeze_when
 
 
@@ -42,30 +42,42 @@ class Harvest(Description):
 class Release(Description):
     """Add `counts` individuals, by stage, after any harvest. They appear at the next census.
 
-    In a model with `Sexes` they are of one `sex`, or else split as their stage is in the stable population.
-    That is uneven if one sex survives better, so for pairs list two releases, one of each sex.
+    Args:
+        sex: In a model with `Sexes`: "female", "male", or "pairs" for so many of each. Left out, they are
+            split as their stage is in the stable population, which is uneven if one sex survives better.
+        survival: Each one's chance of living through the release until that census. Those that do then have
+            the rates of the wild-born.
     """
 
     counts: ByStage
     when: When = None
     sex: str | None = None
+    survival: float = 1.0
 
     def __post_init__(self) -> None:
         if not (isinstance(self.counts, Mapping) or is_list(self.counts)):
             raise ModelError('Release counts must say which stages, as in {"adult": 10} or [0, 0, 10].')
         if isinstance(self.counts, Mapping) and any(
             isinstance(self.counts.get(sex), Mapping) or is_list(self.counts.get(sex))
-            for sex in ("female", "male")
+            for sex in (*SEXES, PAIRS)
         ):
             raise ModelError(
-                "Release counts go by stage, not by sex. For pairs, list two releases, each with counts such "
-                'as {"adult": 5}: one with sex="female" and one with sex="male".'
+                'Release counts go by stage, not by sex. For five pairs, give {"adult": 5} and sex="pairs". '
+                "For unequal numbers, list a release for each sex."
             )
+        if isinstance(self.survival, Mapping) or is_list(self.survival):
+            raise ModelError("Release survival is one chance for all. List a release for each that differs.")
         self._set(
             counts=freeze_by_stage(self.counts, "Release counts", high=1e15),
             when=freeze_when(self.when, "Release when"),
-            sex=freeze_sex(self.sex, "Release sex"),
+            sex=freeze_sex(self.sex, "Release sex", PAIRS),
+            survival=number(self.survival, "Release survival", high=1),
         )
+
+    @property
+    def drawn(self) -> bool:
+        """In an expanded model, whether chance has a say in who arrives."""
+        return self.survival < 1
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,3 +95,7 @@ class DrawnRelease(Release):
     def __post_init__(self) -> None:
         super().__post_init__()
         self._set(fractions=tuple(map(float, self.fractions)), stage_of=tuple(map(int, self.stage_of)))
+
+    @property
+    def drawn(self) -> bool:
+        return True

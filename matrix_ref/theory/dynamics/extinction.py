@@ -78,4 +78,4 @@ def _all_lines(lines: FloatArray, newcomers: Newcomers) -> FloatArray:
     certain = lines[:, present] @ newcomers.certain[present]
     if not newcomers.drawn.any():
         return certain
-    return certain + log_average(lines, newcomers.chances.T) @ newcomers.drawn
+    return certain + log_average(lines, newcomers.chances.T, newcomers.lost) @ newcomers.drawn

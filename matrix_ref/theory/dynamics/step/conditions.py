@@ -13,7 +13,6 @@ from ....model.model import Model
 from ....model.structure.newcomers import Newcomers
 from ....model.surroundings.capacity import CyclicK, PlannedK, RandomK, TrendK
 from ....model.surroundings.draws import YearDraws
-from ....model.surroundings.management import DrawnRelease
 from ....model.surroundings.schedule import Schedule, active
 from .noise import NoiseFactors, noise_factors
 
@@ -167,8 +166,8 @@ def met_capacity(model: Model, draws: YearDraws, replicates: int, steps: int) ->
 def met_releases(model: Model, draws: YearDraws, replicates: int, steps: int) -> IntArray:
     """How many were released into each stage of a run's own model, (replicates, steps, stages)."""
     shape = (replicates, steps, len(model.stages))
-    if any(isinstance(release, DrawnRelease) for release in model.releases):
-        return _needed(draws.released, "releases whose ages or types are left to chance", shape)
+    if any(release.drawn for release in model.releases):
+        return _needed(draws.released, "releases whose survival, ages or types are left to chance", shape)
     added = np.zeros(shape[1:], np.int64)
     for release in model.releases:
         added[active(release.when, steps)] += Newcomers.released([release], model.stages).certain.astype(int)

@@ -45,10 +45,10 @@ def log_thinned(keep: FloatArray | float, log_z: FloatArray) -> FloatArray:
         return log_of(1 - keep + keep * np.exp(log_z), keep * np.expm1(log_z))
 
 
-def log_average(log_z: FloatArray, shares: FloatArray | Product) -> FloatArray:
-    """ln(z @ shares), for columns of shares that add up to 1. An empty column gives 0."""
+def log_average(log_z: FloatArray, shares: FloatArray | Product, rest: FloatArray | float = 0) -> FloatArray:
+    """ln(z @ shares + rest), for columns of shares that add up to 1 − rest. An empty column gives 0."""
     with np.errstate(all="ignore"):
-        return log_of(np.exp(log_z) @ shares, np.expm1(log_z) @ shares)
+        return log_of(np.exp(log_z) @ shares + rest, np.expm1(log_z) @ shares)
 
 
 def log_of(value: FloatArray, less_one: FloatArray) -> FloatArray:
