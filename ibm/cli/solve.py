@@ -37,7 +37,7 @@ def solve(
 
         from ibm.report.summary import strict
 
-        names = ("question", "value", "low", "high", "safe", "note", "seed")
+        names = ("question", "value", "low", "high", "safe", "note", "seed", "unit", "meaning")
         content = {name: getattr(found, name) for name in names} | {"runs": runs.to_dict("records")}
         print(dumps(strict({"title": study.title, **content}), indent=2, allow_nan=False))
     else:

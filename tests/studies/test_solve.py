@@ -17,7 +17,7 @@ def test_the_smallest_viable_start_is_that_of_theory():
     """Risk is 0.41^n: 0.069 from 3 and 0.028 from 4. Each is over 6 standard errors from the target."""
     found = ibm.solve(DYING, "initial", target=0.045, between=(1, 200), **RUN | {"replicates": 5000})
     assert found.numbers == (4, 4, 4) and found.safe == "above" and len(found.runs) <= 15
-    assert "4 or above" in repr(found) and set(found.runs["verdict"]) == {"passed"}
+    assert "4 individuals or above" in repr(found) and set(found.runs["verdict"]) == {"passed"}
 
 
 def test_a_rate_is_found_within_its_sampling_error():
@@ -60,10 +60,16 @@ def test_a_search_can_pool_over_the_doubt():
 @pytest.mark.parametrize(
     ("risk", "words"),
     [
-        (lambda x: 0.5 - 0.3 * x, "holds no answer.*always above the target"),
-        (lambda x: 0.0, "holds no answer: the risk of extinction is 0% throughout"),
+        (
+            lambda x: 0.5 - 0.3 * x,
+            r"met nowhere in the range: .*interval.* at 0, and .* at 1\. Try values above 1",
+        ),
+        (lambda x: 0.0, r"met throughout the range: .* is 0% \(95% interval 0% to"),
         (lambda x: 2 * (x - 0.5) ** 2, "not monotone in x: it meets the target between 0.25 and 0.5 and"),
-        (lambda x: 0.2 + 2 * (x - 0.5) ** 2, "holds no answer.*not monotone"),
+        (lambda x: 0.2 + 2 * (x - 0.5) ** 2, "met nowhere in the range.*not monotone"),
+        (lambda x: 0.02 - 0.02 * x, "met throughout the range.*So even 0 meets it"),
+        (lambda x: 0.2 + 0.3 * x, "met nowhere in the range.*So even 0 falls short"),
+        (lambda x: 0.02 * x, "met throughout the range.*stops being met, try values above 1"),
         (lambda x: 0.05, "no single answer can be told"),
     ],
 )
@@ -132,7 +138,7 @@ def test_a_search_can_set_all_releases_at_once_and_names_its_first_year():
 
 
 def test_a_release_by_sex_is_shown_how_to_release_pairs():
-    with pytest.raises(mr.ModelError, match="For pairs, list two releases"):
+    with pytest.raises(mr.ModelError, match='sex="pairs"'):
         mr.Release({"female": {"adult": 5}, "male": {"adult": 5}})
 
 

@@ -1,21 +1,23 @@
 """The value of a parameter at which an outcome meets a target."""
 
 import math
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from ibm.outcomes.estimates import Estimate, percent
-from ibm.outcomes.samples import OUTCOMES, SHARES
+from ibm.outcomes.samples import GROWTH, OUTCOMES, SHARES
 from matrix_ref.guesses import outside
 from matrix_ref.model import ModelError, ModelWarning
 from matrix_ref.model.checks import choice, figure, flag, is_list, number
 
 from ..design import is_counted
-from ..wording import IN_PER_CENT, NAMES, number_text
+from ..wording import IN_PER_CENT, NAMES
 from .crossing import Search
 from .trials import Trial, Trials
+from .troubles import limits, near_an_end, troubles
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,18 +36,23 @@ class Solution(Estimate):
     """What `solve` returns.
 
     Attributes:
-        value: Where the outcome meets the target. NaN if the range holds no answer, or several.
+        value: Where the outcome meets the target. NaN if that is met throughout the range or nowhere in it,
+            or is crossed more than once.
         low, high: Its 95% interval for sampling error. A limit beyond the range is infinite.
         note: Why there is no value, or what else to know before acting on it.
         question: What was asked, in words.
         safe: "above" or "below": the side of the value on which a risk is lower, or any other outcome higher.
         seed: It repeats the search.
+        unit: What the value counts, where the parameter's path tells.
+        meaning: The start or the releases that the value stands for, in words.
     """
 
     question: str = ""
     safe: str = ""
     seed: int | None = None
     _trials: tuple[Trial, ...] = field(default=())
+    unit: str = ""
+    meaning: str = ""
 
     @property
     def runs(self) -> "pd.DataFrame":
@@ -61,7 +68,9 @@ class Solution(Estimate):
                 figure(end, 5) if math.isfinite(end) else "beyond the range" for end in self.numbers[1:]
             )
             interval = "" if self.seed is None else f"  (95% interval {low} to {high})"
-            lines.append(f"{figure(self.value, 5)} or {self.safe}{interval}")
+            unit = re.sub(r"^(\w+)s\b", r"\1", self.unit) if self.value == 1 else self.unit
+            lines.append(f"{f'{figure(self.value, 5)} {unit}'.strip()} or {self.safe}{interval}")
+            lines += [self.meaning] * bool(self.meaning)
         if self.note:
             lines.append(f"{self.note[0].upper()}{self.note[1:]}.")
         if self.seed is not None:
@@ -88,10 +97,12 @@ def solve(
     """The value of a parameter at which an outcome meets a target, from at most 15 runs.
 
     For example the smallest viable start or K, the largest safe quota, the release that is needed, or the
-    rate that gives a known λ. If the range holds no answer, or several, the value is NaN, with a warning.
+    rate that gives a known λ. If the target is met throughout the range or nowhere in it, or is crossed more
+    than once, the value is NaN, with a warning.
 
     Args:
         model, parameter: A model and a path into it, or a function and one of its arguments, as in `sweep`.
+            "initial" is the total of a start, which keeps the make-up of one that is given by stage.
         target: The value that the outcome should have.
         between: The lowest and the highest value to try.
         outcome: Any of a sweep's. Without `steps`, "growth_rate" is the life cycle's exact λ.
@@ -127,21 +138,31 @@ def solve(
     search.run()
     goal = percent(target) if outcome in IN_PER_CENT else figure(target, 6)
     aim = f"the {NAMES[outcome]} is {'at most' if outcome in _HARMS else 'at least'} {goal}"
-    numbers, safe, notes = (math.nan,) * 3, "", _troubles(search, trials, value_at, target)
+    numbers, safe, notes = (
+        (math.nan,) * 3,
+        "",
+        troubles(search, trials, value_at, target, harm=outcome in _HARMS),
+    )
     if search.direction and len(search.brackets) <= 1:
         upwards = (search.direction < 0) == (outcome in _HARMS)
         found = [float(f"{back(x):.12g}") if math.isfinite(x) else x for x in search.crossing()]
         if whole:
             found = _whole(found, upwards, [value_at(one.x) for one in search.stretch if one.side])
+        notes += [near_an_end(trials, lower=end < 0) for end in found[1:] if math.isinf(end)]
         if low <= found[0] <= high:
-            numbers, safe = (found[0], found[1], found[2]), "above" if upwards else "below"
-        if not all(map(math.isfinite, found)):
-            notes.append("the target is met near an end of the range, or just beyond it, so widen the range")
+            least, most = limits(parameter)
+            ends = (
+                max(found[1], low) if low == least else found[1],
+                min(found[2], high) if high == most else found[2],
+            )
+            numbers, safe = (found[0], *ends), "above" if upwards else "below"
     for note in [*trials.cautions(numbers[0]), *[f"solve: {'; '.join(notes)}."] * bool(notes)]:
         warnings.warn(note, ModelWarning, stacklevel=outside())
     notes += trials.remarks(numbers[0])
     question = f"The value of {parameter} at which {aim}{trials.conditions}:"
-    return Solution(*numbers, "; ".join(notes), question, safe, trials.seed, tuple(trials.done))
+    return Solution(
+        *numbers, "; ".join(notes), question, safe, trials.seed, tuple(trials.done), *trials.words(numbers[0])
+    )
 
 
 def _target(target: Any, outcome: str) -> float:
@@ -151,7 +172,7 @@ def _target(target: Any, outcome: str) -> float:
             f"target is {target:g}, but for {outcome} it must be above 0 and below 1. For 5%, give 0.05."
         )
     if target <= 0:
-        hint = " It is λ, which is 1 for no growth." * (outcome == "growth_rate")
+        hint = " It is λ, which is 1 for no growth." * (outcome in GROWTH)
         raise ModelError(f"target is {target:g}, but for {outcome} it must be above 0.{hint}")
     return target
 
@@ -179,7 +200,7 @@ def _gap(trial: Trial, target: float, outcome: str) -> tuple[float, float]:
     def evened(value: float) -> float:
         if outcome in SHARES:
             return math.asin(math.sqrt(min(max(value, 0), 1)))
-        return value if outcome == "growth_rate" else math.log(max(value, 0) + target / 10)
+        return value if outcome in GROWTH else math.log(max(value, 0) + target / 10)
 
     value, error = trial.estimate, (evened(trial.high) - evened(trial.low)) / 3.92
     if outcome in SHARES:
@@ -198,34 +219,3 @@ def _whole(found: list[float], upwards: bool, sure: list[float]) -> list[float]:
             value = math.ceil(value) + unsafe if upwards else math.floor(value) - unsafe
         wholes.append(value)
     return [wholes[0], min(wholes), max(wholes)]
-
-
-def _troubles(search: Search, trials: Trials, value_at: Callable[[float], float], target: float) -> list[str]:
-    """Why there is no answer, or why it is not the whole story."""
-    name, outcome, notes = trials.parameter, f"the {NAMES[trials.outcome]}", []
-    least, most = (extreme(trials.done, key=lambda one: one.estimate) for extreme in (min, max))
-    spans = " and ".join(
-        f"between {figure(value_at(left.x))} and {figure(value_at(right.x))}"
-        for left, right in search.brackets
-    )
-    low, high = (number_text(one.estimate, trials.outcome) for one in (least, most))
-    seen = f"{outcome} runs from {low} at {figure(least.value)} to {high} at {figure(most.value)}"
-    if len(search.brackets) > 1:
-        return [
-            f"{outcome} is not monotone in {name}: it meets the target {spans}, so narrow the range to one"
-        ]
-    if len(search.moves) > 1:
-        notes.append(f"{outcome} is not monotone in {name}, so it may meet the target where no run looked")
-    if search.direction:
-        return notes
-    if search.stretch:
-        more = "use more replicates, or widen the range" if trials.seed is not None else "widen the range"
-        return [f"no single answer can be told: {seen}, which is too near the target, so {more}", *notes]
-    side = "above" if least.estimate > target else "below"
-    if least.estimate == most.estimate:
-        seen = f"{outcome} is {low} throughout"
-    advice = [trials.if_flat, "widen the range if you can", "try a narrower range around its turn"]
-    return [
-        f"the range holds no answer: {seen}, always {side} the target, so {advice[len(search.moves)]}",
-        *notes,
-    ]

@@ -10,20 +10,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ibm.outcomes.samples import NEEDS, RATES
+from ibm.parameters.starts import resized
 from ibm.simulation.simulate import chosen_seed
 from matrix_ref.model import ModelError, ModelWarning
-from matrix_ref.model.checks import figure, number, plural
+from matrix_ref.model.checks import figure, is_list, number, plural
 from matrix_ref.model.parameters.age_shift import shift_cautions
 from matrix_ref.model.parameters.routes import BadName, suggest
-from matrix_ref.model.structure.patches import as_population
+from matrix_ref.model.start import as_start
+from matrix_ref.model.structure.patches import Population, as_population
+from matrix_ref.model.structure.sexes import PAIRS
 from matrix_ref.theory import analyze
 
-from ..building import RUN_PARAMETERS, applied, is_of_run
+from ..building import RUN_PARAMETERS, Settings, applied, is_of_run
 from ..doubt.pooling import pooled
 from ..sweep_cautions import UNLIKE, placed_otherwise, spread_shares
 from ..sweep_plan import named_sources
 from ..sweeps import PointsFailed, sweep
 from .crossing import MOST_RUNS
+from .units import meaning_of, unit_of
 
 _NOT_FOR_A_SEARCH = {"model", "scenarios", "grid", "hypercube", "out", "overwrite", "report", "seed"}
 
@@ -66,7 +70,8 @@ class Trials:
         self._exact = outcome == "growth_rate" and not given and not is_of_run(parameter)
         self.seed = None if self._exact else chosen_seed(seed)
         for name in ("initial", "steps"):
-            if not self._exact and name not in given and name not in (parameter, *changes):
+            set_whole = name in (parameter, *changes) or parameter.startswith(f"{name}.{PAIRS}")
+            if not (self._exact or name in given or set_whole):
                 raise ModelError(f"solve needs {name} for its runs. Give it a value.")
         if outcome == "quasi_extinction" and "quasi_extinction" not in (*given, parameter):
             raise ModelError("This outcome needs a threshold. Give quasi_extinction= too.")
@@ -89,6 +94,34 @@ class Trials:
         self.done.append(trial)
         return trial
 
+    def _applied(self, *more: tuple[str, Any]) -> tuple[Population, Settings]:
+        [(source, changes)] = named_sources(self._source, {"changes": self._changes}).values()
+        return applied(source, {name: self._run.get(name) for name in RUN_PARAMETERS}, [*changes, *more])
+
+    def _setting(self, value: float) -> Any:
+        """What the parameter is set to. A total for a start that is given by stage keeps its make-up."""
+        source = self._source
+        if self.parameter != "initial" or (
+            callable(source) and "initial" in inspect.signature(source).parameters
+        ):
+            return value
+        model, run = self._applied()
+        if hasattr(start := as_start(run["initial"]), "columns"):
+            raise BadName(
+                "initial is a table of individuals, which a search cannot make larger or smaller. Give "
+                "counts by stage, or search for the number in a release."
+            )
+        return resized(model, start, value) if isinstance(start, Mapping) or is_list(start) else value
+
+    def words(self, value: float) -> tuple[str, str]:
+        """The unit of an answer, and what it stands for. A function's own arguments have neither."""
+        if math.isnan(value) or (callable(self._source) and not is_of_run(self.parameter)):
+            return "", ""
+        with suppress(ModelError):  # an answer between two runs need not be one that can be run
+            model, run = self._applied((self.parameter, self._setting(value)))
+            return unit_of(self.parameter, model), meaning_of(self.parameter, model, run)
+        return "", ""
+
     def _from_theory(self, value: float) -> Trial:
         [(source, changes)] = named_sources(self._source, {"changes": self._changes}).values()
         changes = [*changes, (self.parameter, value)]
@@ -108,7 +141,7 @@ class Trials:
         table = sweep(
             self._source,
             scenarios={"changes": self._changes},
-            grid={self.parameter: [value]},
+            grid={self.parameter: [self._setting(value)]},
             seed=seed,
             **run,
         )
@@ -146,12 +179,11 @@ class Trials:
         """Whether the answer is for other animals than the model as given starts from."""
         if math.isnan(value) or self._exact or is_of_run(self.parameter):
             return []
-        [(source, changes)] = named_sources(self._source, {"changes": self._changes}).values()
-        given = [(self.parameter, self.done[0].value)] if callable(source) else []
-        settings, starts = {name: self._run.get(name) for name in RUN_PARAMETERS}, []
+        given = [(self.parameter, self.done[0].value)] if callable(self._source) else []
+        starts = []
         for more in (given, [(self.parameter, self.done[self._nearest(value)].value)]):
             with suppress(ModelError):  # the parameter may be what makes the model whole
-                model, run = applied(source, settings, [*changes, *more])
+                model, run = self._applied(*more)
                 starts.append(spread_shares(model, run["initial"]))
         match starts:
             case [np.ndarray() as usual, np.ndarray() as shares] if len(usual) == len(shares):

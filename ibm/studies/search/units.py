@@ -1,0 +1,88 @@
+"""What a search's answer counts, and which animals it stands for."""
+
+import numpy as np
+
+from ibm.parameters.start_words import start_words
+from ibm.parameters.starts import start_by_group
+from matrix_ref.model import Release
+from matrix_ref.model.checks import plural
+from matrix_ref.model.parameters.doubt import is_chance
+from matrix_ref.model.parameters.routes import SCALE
+from matrix_ref.model.stages import by_stage
+from matrix_ref.model.structure.patches import Population
+from matrix_ref.model.structure.sexes import PAIRS, SEXES
+from matrix_ref.model.surroundings.schedule import active
+
+from ..building import Settings
+
+_BY_LAST_WORD = {
+    SCALE: "times the value given",
+    "steps": "steps",
+    "capacity": "individuals",
+    "quasi_extinction": "individuals",
+    "quota": "individuals per step",
+    "lethal_equivalents": "lethal equivalents",
+}
+
+
+def unit_of(path: str, model: Population) -> str:
+    """Empty where the path does not tell."""
+    words = path.split(".")
+    if words[-1] in _BY_LAST_WORD:
+        return _BY_LAST_WORD[words[-1]]
+    if words[0] == "initial":
+        return _of_start(words[1:], model)
+    if "releases" in words and "counts" in words:
+        place = words[words.index("releases") + 1]
+        names = getattr(model, "names", ())
+        sites = [model.sites[names.index(words[1])]] if words[1] in names else model.sites
+        every = [one for site in sites for one in enumerate(site.releases)]
+        return _of_releases([one for at, one in every if not place.isdecimal() or at == int(place)])
+    if words[0] in ("fertility", "mx"):
+        return "daughters per female"
+    return "(a probability)" * is_chance(path)
+
+
+def _of_start(words: list[str], model: Population) -> str:
+    linked = hasattr(model, "names")
+    each = " in each patch" * (linked and bool(words) and words[0].endswith("*"))
+    head, *rest = words[linked:] or [""]
+    if head == "count":
+        return f"adults{each}"
+    if model.sites[0].sexes is None:
+        return f"individuals{each}"
+    if head == PAIRS or (head == "*" and rest):
+        return f"pairs{each}"
+    return (f"{head}s" if head in SEXES else "individuals of both sexes together") + each
+
+
+def _of_releases(releases: list[Release]) -> str:
+    sexes = {one.sex for one in releases}
+    if sexes == set(SEXES):
+        return "of each sex per release"
+    if len(sexes) > 1:
+        return "per release"
+    [sex] = sexes or {None}
+    return f"{sex.removesuffix('s') if sex else 'individual'}s per release"
+
+
+def meaning_of(path: str, model: Population, run: Settings) -> str:
+    """A sentence on the start or the releases that the model and its run have, if the path sets those."""
+    words, site = path.split("."), model.sites[0]
+    if words[0] == "initial":
+        text = f"a start of {start_words(model, start_by_group(model, run['initial']), stages=True)}"
+    elif "releases" in words and "counts" in words:
+        steps = np.zeros(run["steps"])
+        for own in model.sites:
+            for one in own.releases:
+                count = by_stage(one.counts, own.stages, "counts").sum() * (2 if one.sex == PAIRS else 1)
+                steps += count * active(one.when, len(steps))
+        times = plural(int(np.count_nonzero(steps)), "occasion")
+        text = f"{plural(float(steps.sum()), 'individual')} released in all" + f", on {times}" * bool(
+            steps.any()
+        )
+    else:
+        return ""
+    return f"That is {text}." + " Only females are counted." * (
+        site.sexes is None and not site.life_cycle.only_counted
+    )

@@ -1,0 +1,87 @@
+"""Starts and releases of pairs, as sweeps and searches set them and tell them."""
+
+import math
+
+import pandas as pd
+import pytest
+
+import ibm
+import matrix_ref as mr
+from ibm.parameters.start_words import start_words
+from ibm.parameters.starts import changed_start, start_by_group
+from ibm.report.words import describe
+from tests.models import one_stage
+
+BIRD = mr.LifeCycle.from_stages([0.5, 0.8], [1], [0, 0.6], stages=["young", "adult"])
+MODEL = mr.Model(BIRD, sexes=mr.Sexes(females_per_male=1))
+BY_SEX = {"female": {"adult": 8}, "male": {"adult": 8}}
+#: A step turns an adult pair into 1.6 adults and 1.2 young.
+STEP = {"outcome": "final_size", "steps": 1, "engine": "matrix", "replicates": 2}
+
+
+def test_own_growth_is_that_of_viability_in_every_scenario():
+    model, call = mr.Model(BIRD, 60, mr.Ceiling()), {"initial": 30, "steps": 20, "replicates": 200, "seed": 1}
+    plans = {"alone": {}, "stocked": {"releases": mr.Release({"adult": 10})}}
+    table = ibm.sweep(model, scenarios=plans, **call).set_index(["outcome", "scenario"])
+    own = table.loc["own_growth_rate"]
+    for name, changes in plans.items():
+        rate = ibm.viability(ibm.simulate(ibm.vary(model, changes), **call)).growth_rate
+        found = own.loc[name, ["estimate", "low", "high"]].tolist()
+        assert found == pytest.approx([math.exp(one) for one in rate.numbers])
+        # Twice the width of the interval is 7.8 standard errors.
+        assert abs(found[0] - mr.analyze(BIRD).growth_rate) < 2 * (found[2] - found[1])
+    assert own["difference"].iloc[1] == pytest.approx(own["estimate"].diff().iloc[1])
+    assert "own_growth_rate" not in set(ibm.sweep(model, **call)["outcome"])
+
+
+@pytest.mark.parametrize(
+    ("start", "path", "value", "words"),
+    [
+        (BY_SEX, "*.adult", 3, "3 adult pairs"),
+        (BY_SEX, "pairs", 1, "1 adult pair"),
+        (BY_SEX, "pairs.scale", 2, "16 adult pairs"),
+        ({"pairs": 8}, "pairs.scale", 0.5, "4 adult pairs"),
+        ({"pairs": 8}, "male.adult", 5, "13 individuals (all adult; 8 females and 5 males)"),
+        ({"pairs": 8}, "pairs.young", 1, "18 individuals (2 young and 16 adult; 9 females and 9 males)"),
+        ({"pairs": [1, 2]}, "pairs", 6, "12 individuals (4 young and 8 adult; 6 females and 6 males)"),
+        ({"male": [3, 9]}, "pairs", 2, "7 individuals (3 young and 4 adult; 2 females and 5 males)"),
+    ],
+)
+def test_a_path_sets_the_pairs_of_a_start(start, path, value, words):
+    assert start_words(MODEL, start_by_group(MODEL, changed_start(MODEL, start, path, value))) == words
+
+
+@pytest.mark.parametrize(
+    ("path", "start", "answer", "meaning"),
+    [
+        ("initial", BY_SEX, "20 individuals of both sexes together or", "10 adult pairs."),
+        ("initial.adult", BY_SEX, "20 individuals of both sexes together or", "10 adult pairs."),
+        ("initial.*.adult", BY_SEX, "10 pairs or", "10 adult pairs."),
+        ("initial.pairs", None, "10 pairs or", "10 adult pairs."),
+    ],
+)
+def test_a_search_keeps_the_make_up_of_its_start_and_names_its_unit(path, start, answer, meaning):
+    found = ibm.solve(MODEL, path, target=27.9, between=(2, 40), initial=start, **STEP)
+    assert answer in repr(found) and found.meaning == f"That is a start of {meaning}"
+
+
+def test_a_search_over_a_plain_total_says_how_it_is_spread_and_a_studbook_is_refused():
+    found = ibm.solve(BIRD, "initial", target=30, between=(2, 40), **STEP)
+    assert " young and " in found.meaning and "Only females" in found.meaning
+    with pytest.raises(mr.ModelError, match="table of individuals"):
+        ibm.solve(BIRD, "initial", target=30, between=(2, 40), initial=pd.DataFrame({"stage": [1]}), **STEP)
+
+
+def test_a_search_for_releases_says_how_many_that_is_in_all():
+    release = mr.Release([1], when=[0, 1, 2], sex="pairs", survival=0.5)
+    model = mr.Model(one_stage(1, 0), sexes=mr.Sexes(), releases=release)
+    path = f"releases.counts.{model.stages[0]}"
+    found = ibm.solve(model, path, target=11, between=(1, 9), initial=0, **STEP | {"steps": 4})
+    assert "4 pairs per release or above" in repr(found)
+    assert found.meaning == "That is 24 individuals released in all, on 3 occasions."
+
+
+def test_a_release_of_pairs_reads_as_one():
+    model = ibm.vary(MODEL, {"releases": mr.Release({"adult": 2}, sex="pairs", survival=0.7)})
+    told = " ".join(text for _, text in describe(model))
+    assert "adds 2 adult pairs each year, and each animal has a 70% chance of surviving the release." in told
