@@ -76,7 +76,7 @@ def _climb(ladder: Table, draws: Draws, mothers: Mask, rates: Keys) -> Lanes:
     """How many rungs each one's draw passes, which is her litter. See `litters`."""
     litters, climbing = same(0), mothers
     for rung in range(len(ladder)):
-        if rung & 3 == 0:
+        if rung & 3 == 1:
             climbing = mothers & equal(litters, rung)
             if 4 * count(climbing) + 3 < len(ladder) - rung:  # so few are quicker one by one
                 break
