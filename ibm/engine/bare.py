@@ -11,10 +11,11 @@ from .fates import move_on, survive
 from .individuals import BUDGET, SHARED_FROM, found
 from .litters import tabulate_all
 from .machine.jit import inline, kernel
-from .machine.lanes import LANES, fill, first, load, lowest, nonzero
+from .machine.lanes import LANES, equal, fill, first, load, lowest, nonzero
 from .machine.packing import append_lanes
 from .machine.streams import split
 from .machine.sums import SPAN, count_each
+from .machine.tables import look_up
 from .plan import Plan
 from .rates import run
 from .state import (
@@ -50,61 +51,67 @@ def advance_bare(plan: Plan) -> int:
             if not found(plan):
                 return NEEDS_ROOM
             now.next = ONE_PASS
-        while now.living and now.step < plan.counts.shape[1] - 1:
-            if work > BUDGET:
-                return PAUSED
-            if now.living >= SHARED_FROM and len(plan.tally) > 1:
-                now.next = DRAW
-                return NEEDS_THREADS
-            reason = _step(plan)
-            if reason != DONE:
-                return reason
-            work += now.living + now.conceived + 100
-            now.step, now.living = now.step + 1, now.next_living
+        if now.living >= SHARED_FROM and len(plan.tally) > 1:
+            now.next = DRAW
+            return NEEDS_THREADS
+        reason, work = _take_steps(plan, work)
+        if reason != DONE:
+            return reason
         run(plan, SUM_CLASSES, 0)
         now.replicate, now.step, now.next = now.replicate + 1, 0, FOUND
     return DONE
 
 
 @inline
-def _step(plan: Plan) -> int:
-    """Without room, the old rows are left as they were, and the step makes the same draws again."""
-    now, rows = plan.now, plan.stage_of[~plan.now.step & 1]
-    now.key, now.next_living = split(now.replicate_key, now.step), now.living
-    if now.living + SPAN > len(rows):
-        return NEEDS_ROOM
-    surviving, bred = _live(plan, rows)
-    now.conceived = _gather_young(plan) if bred else 0
-    now.next_living = surviving + now.conceived
-    if now.conceived > MAX_CONCEIVED or now.next_living > plan.settings.limit:
-        return TOO_MANY
-    if now.next_living + SPAN > len(rows):
-        return NEEDS_ROOM
-    census = plan.counts[now.replicate, np.uint32(now.step + 1)]
-    count_each(census, rows, 0, surviving)
-    if bred:
-        _add_young(plan, rows, surviving, census)
-    return DONE
+def _take_steps(plan: Plan, work: int) -> tuple[int, int]:
+    """To the replicate's end, or else why not; and the work done by then.
+
+    A step that finds too little room leaves the old rows as they were, and makes the same draws again.
+    """
+    now, counts = plan.now, plan.counts[plan.now.replicate]
+    step, living, reason = int(now.step), now.living, DONE
+    before, rows = plan.stage_of[step & 1], plan.stage_of[~step & 1]
+    while living and step + 1 < len(counts):
+        if work > BUDGET:
+            reason = PAUSED
+            break
+        surviving, bred = _live(plan, step, before, living, rows)
+        census, young = counts[np.uint64(step + 1)], 0
+        if bred:
+            now.conceived = young = _count_young(plan)
+            now.next_living = surviving + young
+            if young > MAX_CONCEIVED or now.next_living > plan.settings.limit:
+                reason = TOO_MANY
+                break
+            if now.next_living + SPAN > len(rows):
+                reason = NEEDS_ROOM
+                break
+            _add_young(plan, rows, surviving, census)
+        count_each(census, rows, 0, surviving)
+        step, living, before, rows, work = step + 1, surviving + young, rows, before, work + living + 100
+    now.step, now.living = step, living
+    return reason, work
 
 
 @inline
-def _live(plan: Plan, rows: Table) -> tuple[int, bool]:
-    """Draw each one's survival, litters and move. Returns how many survive, and whether any could breed."""
-    before, living, at, surviving, bred = plan.stage_of[plan.now.step & 1], plan.now.living, 0, 0, False
+def _live(plan: Plan, step: int, before: Table, living: int, rows: Table) -> tuple[int, bool]:
+    """Draw each one's survival, move and litters. Returns how many survive, and whether any could breed."""
+    key, at, surviving, bred = split(plan.now.replicate_key, step), 0, 0, False
     while at < living:
         stages, present = (load(before, at), len(plan.stages)), first(living - at)
-        survivors = survive(plan, at, stages, present)
-        for brood in range(len(plan.brood_of)):
-            bred |= draw_litters(
-                plan, 0, brood, at, stages, survivors if plan.settings.only_survivors_breed else present
-            )
-        surviving = append_lanes(rows, surviving, move_on(plan, at, stages, survivors), survivors)
+        survivors = survive(plan, 0, key, at, stages, present)
+        surviving = append_lanes(rows, surviving, move_on(plan, 0, key, at, stages, survivors), survivors)
+        if present & equal(look_up(plan.can_breed, stages), 1):
+            plan.now.step, plan.now.key, bred = step, key, True
+            able = survivors if plan.settings.only_survivors_breed else present
+            for brood in range(len(plan.brood_of)):
+                draw_litters(plan, 0, brood, at, stages, able)
         at += LANES
     return surviving, bred
 
 
 @inline
-def _gather_young(plan: Plan) -> int:
+def _count_young(plan: Plan) -> int:
     total = 0
     for nursery in range(len(plan.nurseries)):
         total = min(total + plan.tally[0, CONCEIVED + nursery], MAX_COUNT)

@@ -48,12 +48,12 @@ def breed(plan: Plan, part: int) -> None:
 
 
 @inline
-def draw_litters(plan: Plan, part: int, brood: int, at: int, stages: Keys, able: Mask) -> bool:
-    """Tally one brood of 32 individuals. False if none of them has it."""
+def draw_litters(plan: Plan, part: int, brood: int, at: int, stages: Keys, able: Mask) -> None:
+    """Tally one brood of 32 individuals."""
     rates = look_up(plan.brood_of[np.uint64(brood)], stages)
     mothers = able & ~equal(rates, plan.settings.barren)
     if not mothers and not len(plan.litters):
-        return False
+        return
     ladder, draws = plan.ladder[plan.now.year], draws_at(split(plan.now.key, LITTERS + brood), at)
     litters = _climb(ladder, draws, mothers, (rates, plan.broods.shape[1]))
     beyond = equal(litters, len(ladder))
@@ -68,7 +68,6 @@ def draw_litters(plan: Plan, part: int, brood: int, at: int, stages: Keys, able:
     while beyond:
         _bear_many(plan, part, brood, at + lowest(beyond))
         beyond &= beyond - 1
-    return True
 
 
 @inline

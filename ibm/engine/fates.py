@@ -39,26 +39,27 @@ def alive(fates: Lanes) -> Mask:
 @inline
 def draw_fates(plan: Plan, part: int) -> None:
     (begin, end), surviving = stretch(plan, part), 0
+    year, key = plan.now.year, plan.now.key
     for at in range(begin, end, LANES):
         stages = stages_at(plan, at)
-        survivors = survive(plan, at, stages, first(end - at))
-        store(plan.fates, at, move_on(plan, at, stages, survivors))
+        survivors = survive(plan, year, key, at, stages, first(end - at))
+        store(plan.fates, at, move_on(plan, year, key, at, stages, survivors))
         surviving += count(survivors)
     plan.tally[part, SURVIVING] = surviving
 
 
 @inline
-def survive(plan: Plan, at: int, stages: Keys, present: Mask) -> Mask:
+def survive(plan: Plan, year: int, key: int, at: int, stages: Keys, present: Mask) -> Mask:
     rates = look_up(plan.survival_of, stages), plan.survivals.shape[1]
-    return happens(draws_at(split(plan.now.key, FATES), at), present, plan.survives[plan.now.year], rates)
+    return happens(draws_at(split(key, FATES), at), present, plan.survives[year], rates)
 
 
 @inline
-def move_on(plan: Plan, at: int, stages: Keys, survivors: Mask) -> Lanes:
+def move_on(plan: Plan, year: int, key: int, at: int, stages: Keys, survivors: Mask) -> Lanes:
     """Everyone's fate. A survivor takes its stage's first edge, unless its draw passes it by, and so on."""
-    fates, routes = look_up(plan.targets[0], stages), plan.routes[plan.now.year]
+    fates, routes = look_up(plan.targets[0], stages), plan.routes[year]
     if len(routes):
-        draws = draws_at(split(plan.now.key, ROUTES), at)
+        draws = draws_at(split(key, ROUTES), at)
         edge = 0
         while edge < len(routes):
             further, chances = look_up(plan.targets[np.uint64(edge + 1)], stages), routes[np.uint64(edge)]

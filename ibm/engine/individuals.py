@@ -206,7 +206,7 @@ def found(plan: Plan) -> bool:
 def _fits(plan: Plan, census: int) -> bool:
     """Whether the rows and the logs can take a census. Everyone with an id will need a death entry."""
     now = plan.now
-    fits = now.next_living + LANES <= len(plan.stage_of[census & 1])
+    fits = now.next_living + SPAN <= len(plan.stage_of[census & 1])
     if plan.phases[INBREED]:
         fits &= now.next_living < len(plan.kinship) and now.next_living + SPAN <= len(plan.labels)
         fits &= census == 0 or now.arrivals < len(plan.new_kinship)

@@ -30,6 +30,7 @@ class Plan(Slots):
     # Labels by stage, for `look_up`.
     survival_of = Slot("u2", 1)  # its place in `survivals`
     brood_of = Slot("u2", 2)  # (broods of a stage, ...): its place in `broods`
+    can_breed = Slot("u2", 1)  # 1 if any of its broods is not barren
     nursery_of = Slot("u2", 2)
     targets = Slot("u2", 2)  # (most edges of a stage, ...): where its edges lead, the likeliest first
     cut_stages = Slot("u2", 2)  # (cuts, ...): 1 if the cut takes from it

@@ -126,8 +126,8 @@ def draw_by_rules(plan: Plan, part: int) -> bool:
         if plan.rules[SURVIVAL_RULE]:
             survivors = _survive(plan, split(now.key, FATES), at, count(present))
         else:
-            survivors = survive(plan, at, stages, present)
-        store(plan.fates, at, move_on(plan, at, stages, survivors))
+            survivors = survive(plan, now.year, now.key, at, stages, present)
+        store(plan.fates, at, move_on(plan, now.year, now.key, at, stages, survivors))
         surviving += count(survivors)
         if not ask(plan, FERTILITY_RULE, count(present), at):
             return False

@@ -72,6 +72,7 @@ def _tables(model: Population, steps: int, fertility_rule: bool) -> dict[str, Ta
         spans = [[one.survivals.shape[1] for one in rates], [one.broods.shape[1] for one in rates]]
         tables["spans"] = np.column_stack([*map(_starts, spans), tables["spans"]])
     return tables | {
+        "can_breed": (tables["brood_of"] != settings["barren"]).any(axis=0).astype(np.uint16),
         "site_of": label_table(stages["site"]),
         "litter_sizes": np.array([list(litters), list(litters.values())], dtype=float),
     }

@@ -78,9 +78,8 @@ class Workspace:
         """Grow whatever the kernel is about to fill."""
         job, plan, now = self.job, self.plan, self.plan.now
         census = 0 if now["next"] == state.FOUND else int(now["step"]) + 1
-        if now["next"] == state.ONE_PASS:
-            self._fit_rows(census % 2, int(now["next_living"]))
-            plan.tally[:] = 0  # for the step starts again
+        if now["next"] == state.ONE_PASS or (job.is_bare and now["next"] == state.FOUND):
+            self._fit_one_pass()
             return
         if now["next"] == state.DRAW:
             self._fit_draws(int(now["living"]))
@@ -101,6 +100,17 @@ class Workspace:
             self._extend(
                 LISTED, int(now["next_living"]) * (1 + len(job.rules.traits) + job.has_genes), census
             )
+
+    def _fit_one_pass(self) -> None:
+        """Two sets of stages of one size. The step then starts again."""
+        plan, room = self.plan, _roomy(int(self.plan.now["next_living"]))
+        side, living = (
+            int(plan.now["step"]) % 2,
+            int(plan.now["living"]) * (plan.now["next"] == state.ONE_PASS),
+        )
+        stages = _aligned(2 * room, np.uint16).reshape(2, room)
+        stages[side, :living] = plan.stage_of[side][:living]
+        plan.stage_of, plan.tally[:] = tuple(stages), 0
 
     def _fit_draws(self, size: int) -> None:
         plan = self.plan
