@@ -21,7 +21,7 @@ from .machine.samplers import binomial, gamma, poisson
 from .machine.streams import Stream, new_stream, reserve, split
 from .machine.tables import successes
 from .plan import Plan
-from .rates import begin_step, keep_chance, run, strikes
+from .rates import begin_replicate, begin_step, keep_chance, run, strikes
 from .state import (
     CUT,
     DISPERSE,
@@ -60,9 +60,7 @@ def advance_counts(plan: Plan) -> int:
         if work > BUDGET:
             return PAUSED
         if now.step == 0:
-            now.replicate_key, now.living = split(settings.key, now.first_replicate + now.replicate), 0
-            for stage in range(len(plan.stages)):
-                now.living += plan.counts[now.replicate, 0, stage]
+            begin_replicate(plan)
         if now.step == steps or (now.living == 0 and not refilled):
             run(plan, SUM_CLASSES, 0)
             now.replicate, now.step = now.replicate + 1, 0

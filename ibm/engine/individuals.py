@@ -10,7 +10,7 @@ from .machine.streams import split
 from .machine.sums import SPAN
 from .moves import add_rows, move_rows
 from .plan import Plan
-from .rates import begin_step, run
+from .rates import begin_replicate, begin_step, run
 from .state import (
     BIRTHS,
     CLOSE,
@@ -186,12 +186,10 @@ def _follow_lives(plan: Plan) -> bool:
 @inline
 def found(plan: Plan) -> bool:
     """Write the founders' rows, if there is room."""
-    now, sizes, living = plan.now, plan.counts[plan.now.replicate, 0], 0
-    for stage in range(len(sizes)):
-        living += sizes[stage]
-    now.living = now.arrivals = now.next_living = now.next_id = living
+    begin_replicate(plan)
+    now, sizes = plan.now, plan.starts[plan.now.replicate]
+    now.arrivals = now.next_living = now.next_id = now.living
     now.conceived = start = 0
-    now.replicate_key = split(plan.settings.key, now.first_replicate + now.replicate)
     if not _fits(plan, 0):
         return False
     for stage in range(len(sizes)):

@@ -56,7 +56,8 @@ class Plan(Slots):
     deviates = Slot("f8", 3)  # (replicates, steps, deviates)
     struck = Slot("u2", 3)  # (replicates, steps, hazards × sites), with room to spare for `look_up`
     factors = Slot("f8", 1)
-    counts = Slot("i8", 3)  # (replicates, steps + 1, stages): step 0 is given, and the rest is 0
+    starts = Slot("i8", 2)  # (replicates, stages)
+    counts = Slot("i8", 3)  # (replicates, steps + 1, stages), all 0 at first
     sums = Slot("i8", 3)  # the counts by the stages that are shown, if those are others
     shown_as = Slot("i8", 1)  # which of them each class of one site belongs to
     one_site = Slot("i8", 1)  # room to add the sites up

@@ -35,6 +35,20 @@ def run(plan: Plan, phase: int, argument: int) -> bool:
 
 
 @inline
+def begin_replicate(plan: Plan) -> None:
+    """Set its key and its first census.
+
+    The system clears fresh memory when it is first written. Written only now, the counts are still in the cache.
+    """
+    now, living = plan.now, 0
+    sizes, census = plan.starts[now.replicate], plan.counts[now.replicate, 0]
+    for stage in range(len(sizes)):
+        census[stage] = sizes[stage]
+        living += sizes[stage]
+    now.replicate_key, now.living = split(plan.settings.key, now.first_replicate + now.replicate), living
+
+
+@inline
 def begin_step(plan: Plan) -> None:
     """Set the step's key, its conditions, and how many are released."""
     settings, now, edges = plan.settings, plan.now, plan.edges

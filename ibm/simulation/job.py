@@ -60,7 +60,8 @@ class Job:
     first_replicate: int
     draws: YearDraws
     capacity: FloatArray  # (replicates, sites, steps + 1)
-    counts: IntArray  # with the founders in place
+    starts: IntArray  # (replicates, classes)
+    counts: IntArray
     sums: IntArray | None  # the counts by stage, if there are classes or patches
     removed: IntArray
     tallies: Tallies
@@ -132,6 +133,7 @@ class Job:
             | outputs
             | batch_conditions(self.model, self.draws, tables, chosen, self.counts.shape[1] - 1),
             now=np.zeros((), state.layout(state.Clock)),
+            starts=self.starts[chosen],
             counts=self.counts[chosen],
             removed=_flat(self.removed[chosen]),
         )

@@ -131,6 +131,7 @@ def simulate(
         first_replicate=first_replicate,
         draws=draws,
         capacity=patch_years.capacities(model, draws, replicates, steps),
+        starts=np.empty((replicates, classes), np.int64),
         counts=np.zeros((replicates, steps + 1, classes), np.int64),
         sums=None if plain else np.zeros((replicates, steps + 1, len(model.stages)), np.int64),
         removed=np.zeros((replicates, steps, cuts, classes), np.int64),
@@ -140,13 +141,13 @@ def simulate(
         rules=used,
         at_once=min(threads, replicates),
     )
-    job.counts[:, 0] = founders.counts
+    job.starts[:] = founders.counts
     if stacked:
-        stacked.impose(draws, job.counts)
+        stacked.impose(draws, job.starts)
     uncertain, size = np.flatnonzero((starts % 1).any(axis=1)).tolist(), starts.shape[1]
     for site in uncertain:
         drawn = draw_founders(model.sites[site], starts[site], patch_years.patch_seed(seed, site), numbers)
-        job.counts[:, 0, site * size : (site + 1) * size] = drawn
+        job.starts[:, site * size : (site + 1) * size] = drawn
     logs, counts = run_job(job, threads, progress), read_only(job.counts)
     for array in (*vars(draws).values(), *job.tallies.arrays().values()):
         if array is not None:

@@ -20,12 +20,12 @@ class StackedStart:
 
     counts: IntArray
 
-    def impose(self, draws: YearDraws, counts: IntArray) -> None:
+    def impose(self, draws: YearDraws, starts: IntArray) -> None:
         """Write the luck that gives each replicate its type, and its first census."""
         assert draws.year_type is not None
-        types = np.arange(len(counts)) * len(self.counts) // len(counts)
+        types = np.arange(len(starts)) * len(self.counts) // len(starts)
         draws.year_type[:] = (types[:, None] + 0.5) / len(self.counts)
-        counts[:, 0] = self.counts[types]
+        starts[:] = self.counts[types]
 
 
 def unstacked(run: Run, rows: slice, model: Model) -> Run:
