@@ -6,7 +6,6 @@ from .litters import tabulate_all
 from .lives.records import listed_width
 from .machine.jit import inline, kernel
 from .machine.lanes import LANES
-from .machine.streams import split
 from .machine.sums import SPAN
 from .moves import add_rows, move_rows
 from .plan import Plan

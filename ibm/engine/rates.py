@@ -38,7 +38,7 @@ def run(plan: Plan, phase: int, argument: int) -> bool:
 def begin_replicate(plan: Plan) -> None:
     """Set its key and its first census.
 
-    The system clears fresh memory when it is first written. Written only now, the counts are still in the cache.
+    Fresh memory is cleared at its first use. If that is only now, the counts stay in the cache.
     """
     now, living = plan.now, 0
     sizes, census = plan.starts[now.replicate], plan.counts[now.replicate, 0]

@@ -31,7 +31,7 @@ def run_job(job: Job, threads: int, progress: bool | None) -> list[Logs]:
     parts = (
         1 if job.rules.roles or job.rules.traits or job.is_structured else threads // workers
     )  # these have one scratch array
-    conditions = (4 + len(job.tables["hazards"])) * len(job.tables["sites"]) + job.tables["schedule"].shape[2]
+    conditions = (4 + len(job.base.hazards)) * len(job.base.sites) + job.base.schedule.shape[2]
     size = max(
         1, min(_BATCH_CELLS // (censuses * conditions), replicates // (1 if workers == 1 else 4 * workers))
     )

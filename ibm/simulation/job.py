@@ -35,19 +35,9 @@ from .rules import Rules
 from .rules.compiler import addresses
 from .starts.founders import Founders
 
-#: The tables that kernels write to.
-_WRITTEN = (
-    "edges",
-    "nurseries",
-    "survivals",
-    "broods",
-    "survives",
-    "ladder",
-    "sites",
-    "spared",
-    "factors",
-    "settings",
-)
+#: The tables that kernels write to: in any run, in phases, and where patches meet different years.
+_WRITTEN: tuple[str, ...] = ("settings", "edges", "nurseries", "broods", "ladder")
+_WRITTEN_BY_PHASES = ("survivals", "survives", "sites", "spared", "factors")
 _MIXED = ("first_year", "shares", "odds", "routes")
 
 
@@ -55,7 +45,9 @@ _MIXED = ("first_year", "shares", "odds", "routes")
 class Job:
     model: Population
     engine: str
-    tables: dict[str, Table]
+    base: Plan  # the model's part of every batch's plan
+    key: int
+    limit: int  # on the living of one replicate
     founders: Founders
     first_replicate: int
     draws: YearDraws
@@ -83,10 +75,10 @@ class Job:
     @cached_property
     def is_bare(self) -> bool:
         """Whether `advance_bare` can run it."""
-        tables = self.tables
+        base = self.base
         events = set(self.phases.nonzero()[0].tolist()) - {state.SUM_CLASSES, state.TABULATE_SIZES}
-        released = tables["settings"]["first_release_edge"] < len(tables["edges"])
-        return not (self.identifies or events or released or len(tables["survivals"]) > 1)
+        released = base.settings["first_release_edge"] < len(base.edges)
+        return not (self.identifies or events or released or len(base.survivals) > 1)
 
     @property
     def keeps_litters(self) -> bool:
@@ -104,13 +96,11 @@ class Job:
     @property
     def has_ties(self) -> bool:
         """Whether each mated female is given a particular male."""
-        return self.has_sexes and bool(
-            self.histories or self.has_genes or self.tables["settings"]["faithful"]
-        )
+        return self.has_sexes and bool(self.histories or self.has_genes or self.base.settings["faithful"])
 
     @property
     def is_structured(self) -> bool:
-        return self.has_sexes or len(self.tables["sites"]) > 1
+        return self.has_sexes or len(self.base.sites) > 1
 
     def prepare(self) -> None:
         """Compile what is needed before any thread starts, and let a bad rule fail first."""
@@ -118,25 +108,26 @@ class Job:
 
     def plan_for(self, batch: range) -> Plan:
         """A plan of its own for one batch of replicates."""
-        chosen, tables = slice(batch.start, batch.stop), self.tables
-        written = {
-            name: tables[name].copy() for name in _WRITTEN + _MIXED * bool(self.phases[state.MIX_YEARS])
-        }
+        chosen, names = slice(batch.start, batch.stop), _WRITTEN
+        if self.engine == "counts" or not self.is_bare:
+            names += _WRITTEN_BY_PHASES + _MIXED * bool(self.phases[state.MIX_YEARS])
+        written = {name: getattr(self.base, name).copy() for name in names}
         outputs = {name: _flat(array[chosen]) for name, array in self.tallies.arrays().items()}
         for name in outputs.keys() & LARGEST if self.engine == "counts" else ():
             outputs[f"wide_{name}"] = outputs.pop(name)
         if self.has_genes:
             outputs["surveys"] = outputs.pop("genes")
         plan = Plan(
-            **tables
-            | written
+            self.base,
+            **written
             | outputs
-            | batch_conditions(self.model, self.draws, tables, chosen, self.counts.shape[1] - 1),
+            | batch_conditions(self.model, self.draws, self.base, chosen, self.counts.shape[1] - 1),
             now=np.zeros((), state.layout(state.Clock)),
             starts=self.starts[chosen],
             counts=self.counts[chosen],
             removed=_flat(self.removed[chosen]),
         )
+        plan.settings["key"], plan.settings["limit"] = self.key, self.limit
         plan.now["first_replicate"], plan.now["rule"] = self.first_replicate + batch.start, -1
         if len(plan.cut_stages) or self.has_sexes:
             plan.pools = np.zeros(len(plan.edges), state.layout(state.Pool))
@@ -158,20 +149,20 @@ class Job:
         """The most daughters that a fertility rule may answer."""
         law, young = (
             self.model.sites[0].life_cycle.offspring,
-            self.tables["sites"]["young_per_daughter"].max(),
+            self.base.sites["young_per_daughter"].max(),
         )
         return law.mean / float(young) * (1 + 1e-9) if isinstance(law, Litter) else 1e15
 
     @cached_property
     def phases(self) -> Table:
         """The address of each phase that this job uses. Asking for it compiles them, or loads them."""
-        tables, tallies, individuals = self.tables, self.tallies, self.engine == "individuals"
-        settings, several = tables["settings"], len(tables["sites"]) > 1
+        base, tallies, individuals = self.base, self.tallies, self.engine == "individuals"
+        settings, several = base.settings, len(base.sites) > 1
         ruled = {"survival", "fertility"} & set(self.rules.roles)
-        thinned = settings["crowds_all"] or settings["allee_on_all"] or len(tables["hazards"])
+        thinned = settings["crowds_all"] or settings["allee_on_all"] or len(base.hazards)
         cut = cut_counts if not individuals else cut_patches if several else cut_individuals
         wanted: dict[int, tuple[phase, object]] = {
-            state.MIX_YEARS: (mix_years, several and len(tables["survivals"]) > 1),
+            state.MIX_YEARS: (mix_years, several and len(base.survivals) > 1),
             state.VARY_RATES: (vary_rates, any(map(rates_vary, self.model.sites))),
             state.SET_CROWDING: (
                 set_crowding,
@@ -180,7 +171,7 @@ class Job:
             state.MATE: (mate if individuals else mate_counts, self.has_sexes),
             state.DISPERSE: (disperse if individuals else disperse_counts, tallies.trips is not None),
             state.SUM_CLASSES: (sum_classes, self.sums is not None),
-            state.CUT: (cut, len(tables["cut_stages"])),
+            state.CUT: (cut, len(base.cut_stages)),
         }
         if individuals:
             wanted |= {
@@ -195,7 +186,7 @@ class Job:
                     self.has_genes or settings["faithful"],
                 ),
                 state.KEEP_RECORDS: (keep_records, self.keeps_records),
-                state.TABULATE_SIZES: (tabulate_sizes, tables["litter_sizes"].size),
+                state.TABULATE_SIZES: (tabulate_sizes, base.litter_sizes.size),
             }
         found = np.zeros(state.PHASES, np.int64)
         for index, (compiled, used) in wanted.items():

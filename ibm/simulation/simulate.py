@@ -117,7 +117,7 @@ def simulate(
     # numba loads only now, so that bad input is refused at once.
     from .driver import run_job
     from .job import Job
-    from .kernel_arrays import build_tables
+    from .kernel_arrays import model_plan
     from .records import LoggedRecords
 
     draws = patch_years.draw_all(model, seed, numbers, steps)
@@ -126,7 +126,9 @@ def simulate(
     job = Job(
         model=model,
         engine=engine,
-        tables=build_tables(model, steps, years.stream_key(seed, years.INDIVIDUALS), limit, used.roles),
+        base=model_plan(model, steps, "fertility" in used.roles),
+        key=years.stream_key(seed, years.INDIVIDUALS),
+        limit=limit,
         founders=founders,
         first_replicate=first_replicate,
         draws=draws,

@@ -59,8 +59,10 @@ class Slots:
 
     _numba_type_ = SLOTS
 
-    def __init__(self, **arrays: Any) -> None:
-        self.table = np.zeros((2 * len(Slot.all), Slot.WORDS), np.int64)
+    def __init__(self, base: "Slots | None" = None, /, **arrays: Any) -> None:
+        """With these arrays, and otherwise those of `base`."""
+        vars(self).update(vars(base) if base else {})
+        self.table: Any = base.table.copy() if base else np.zeros((2 * len(Slot.all), Slot.WORDS), np.int64)
         self.address = self.table.ctypes.data
         for name, array in arrays.items():
             Slot.all[name].__set__(self, array)

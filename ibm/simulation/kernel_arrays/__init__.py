@@ -1,5 +1,5 @@
 """A model as the arrays that the kernels read. See `ibm.engine.state` for what they mean."""
 
-from .assembly import build_tables
+from .assembly import model_plan
 
-__all__ = ["build_tables"]
+__all__ = ["model_plan"]

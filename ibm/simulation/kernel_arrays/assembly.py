@@ -1,6 +1,6 @@
 """The sites' tables, joined into those of one plan. A model without patches is one site."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ibm.engine import state
 from ibm.engine.machine.tables import chance_table, label_table
+from ibm.engine.plan import Plan
 from ibm.engine.state import Table
 from matrix_ref.model import Litter, Metapopulation, Model, NegativeBinomial
 from matrix_ref.model.checks import remembered
@@ -26,16 +27,6 @@ class _Site(NamedTuple):
     around: Surroundings
 
 
-def build_tables(
-    model: Population, steps: int, key: int, limit: int, ruled: Collection[str]
-) -> dict[str, Table]:
-    """The model's part of a `Plan`. `ruled` are the roles with rules."""
-    tables = _tables(model, steps, "fertility" in ruled)
-    settings = tables["settings"].copy()
-    settings["key"], settings["limit"] = key, limit
-    return tables | {"settings": settings}
-
-
 @remembered
 def _site(model: Model, steps: int, fertility_rule: bool, clonal: bool) -> _Site:
     graph = graph_of(model.expanded(), fertility_rule, clonal)
@@ -43,7 +34,8 @@ def _site(model: Model, steps: int, fertility_rule: bool, clonal: bool) -> _Site
 
 
 @remembered
-def _tables(model: Population, steps: int, fertility_rule: bool) -> dict[str, Table]:
+def model_plan(model: Population, steps: int, fertility_rule: bool) -> Plan:
+    """A plan with only the model's part, which nobody may write to."""
     clonal = any(cycle.C.any() for site in model.sites for cycle in site.year_cycles)
     graphs, rates, arounds = zip(
         *(_site(site, steps, fertility_rule, clonal) for site in model.sites), strict=True
@@ -71,11 +63,12 @@ def _tables(model: Population, steps: int, fertility_rule: bool) -> dict[str, Ta
     if len(sites) > 1:
         spans = [[one.survivals.shape[1] for one in rates], [one.broods.shape[1] for one in rates]]
         tables["spans"] = np.column_stack([*map(_starts, spans), tables["spans"]])
-    return tables | {
-        "can_breed": (tables["brood_of"] != settings["barren"]).any(axis=0).astype(np.uint16),
-        "site_of": label_table(stages["site"]),
-        "litter_sizes": np.array([list(litters), list(litters.values())], dtype=float),
-    }
+    return Plan(
+        **tables,
+        can_breed=(tables["brood_of"] != settings["barren"]).any(axis=0).astype(np.uint16),
+        site_of=label_table(stages["site"]),
+        litter_sizes=np.array([list(litters), list(litters.values())], dtype=float),
+    )
 
 
 def _starts(sizes: Any, first: int = 0) -> Table:

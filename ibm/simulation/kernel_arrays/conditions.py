@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ibm.engine.plan import Plan
 from ibm.engine.state import Table
 from matrix_ref.model import Model
 from matrix_ref.model.structure.patches import Population
@@ -21,21 +22,21 @@ def rates_vary(model: Model) -> bool:
 
 
 def batch_conditions(
-    model: Population, draws: YearDraws, tables: dict[str, Table], chosen: slice, steps: int
+    model: Population, draws: YearDraws, base: Plan, chosen: slice, steps: int
 ) -> dict[str, Table]:
     """The parts of a `Plan` that differ between replicates."""
     shape, sites = (chosen.stop - chosen.start, steps), [site.expanded() for site in model.sites]
     batch = YearDraws(**{name: luck[chosen] for name, luck in vars(draws).items() if luck is not None})
     met, found = list(zip(sites, by_patch(model, batch), strict=True)), {}
-    if len(tables["survivals"]) > 1:
+    if len(base.survivals) > 1:
         found["year"] = np.stack(
             [years.cycles_met(site, own.year_type, *shape) for site, own in met], axis=-1
         )
     if any(map(rates_vary, sites)):
         deviates = [_deviates(site, own, shape) for site, own in met]
         found["deviates"] = deviates[0] if len(met) == 1 else np.concatenate(deviates, axis=-1)
-    if layers := len(tables["hazards"]):
-        cells, first_harvest = shape[0] * steps * layers * len(met), int(tables["settings"]["catastrophes"])
+    if layers := len(base.hazards):
+        cells, first_harvest = shape[0] * steps * layers * len(met), int(base.settings["catastrophes"])
         struck = np.zeros(cells + _SPARE, np.uint16)[:cells].reshape(*shape, layers, len(met))
         for place, (site, own) in enumerate(met):
             catastrophes, harvests = np.split(
@@ -44,8 +45,8 @@ def batch_conditions(
             struck[:, :, : catastrophes.shape[2], place] = catastrophes
             struck[:, :, first_harvest : first_harvest + harvests.shape[2], place] = harvests
         found["struck"] = struck.reshape(*shape, layers * len(met))
-    if tables["settings"]["quotas"] or batch.released is not None:
-        found["schedule"] = _schedule(met, tables, shape)
+    if base.settings["quotas"] or batch.released is not None:
+        found["schedule"] = _schedule(met, base, shape)
     return found
 
 
@@ -56,15 +57,13 @@ def _deviates(model: Model, draws: YearDraws, shape: tuple[int, int]) -> Table:
     return years.noise_deviates(model, draws.survival[first], draws.fertility[first])
 
 
-def _schedule(met: list[tuple[Model, YearDraws]], tables: dict[str, Table], shape: tuple[int, int]) -> Table:
+def _schedule(met: list[tuple[Model, YearDraws]], base: Plan, shape: tuple[int, int]) -> Table:
     """The quotas, and the numbers released along each edge."""
-    settings, luck = tables["settings"], met[0][1]
+    settings, luck = base.settings, met[0][1]
     rows = 1 if luck.quotas is None and luck.released is None else shape[0]
     quotas = np.zeros((rows, shape[1], settings["quotas"], len(met)), np.int64)
-    released = tables["schedule"].repeat(rows, axis=0)
-    site_of, stage = np.divmod(
-        tables["edges"]["target"][settings["first_release_edge"] :], settings["classes"]
-    )
+    released = base.schedule.repeat(rows, axis=0)
+    site_of, stage = np.divmod(base.edges["target"][settings["first_release_edge"] :], settings["classes"])
     for place, (site, own) in enumerate(met):
         wanted = years.quotas(site, own.quotas, rows, shape[1])
         quotas[:, :, : wanted.shape[2], place] = wanted
