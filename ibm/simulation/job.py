@@ -14,6 +14,7 @@ from ibm.engine.lives.records import keep_records
 from ibm.engine.lives.rules import draw_by_rules
 from ibm.engine.lives.traits import keep_traits
 from ibm.engine.machine.slots import phase
+from ibm.engine.machine.tables import own_copy
 from ibm.engine.plan import Plan
 from ibm.engine.rates import set_crowding, vary_rates
 from ibm.engine.state import Table
@@ -111,7 +112,7 @@ class Job:
         chosen, names = slice(batch.start, batch.stop), _WRITTEN
         if self.engine == "counts" or not self.is_bare:
             names += _WRITTEN_BY_PHASES + _MIXED * bool(self.phases[state.MIX_YEARS])
-        written = {name: getattr(self.base, name).copy() for name in names}
+        written = {name: own_copy(getattr(self.base, name)) for name in names}
         outputs = {name: _flat(array[chosen]) for name, array in self.tallies.arrays().items()}
         for name in outputs.keys() & LARGEST if self.engine == "counts" else ():
             outputs[f"wide_{name}"] = outputs.pop(name)

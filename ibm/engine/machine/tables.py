@@ -4,6 +4,7 @@ A short table fits in a register, and is read with one instruction. A longer one
 very long one entry by entry, so that the cost never grows beyond that of the individuals.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -38,20 +39,35 @@ _PADDING = 64
 _CHANCE_ITEMS = 5  # a table of chances holds all the heads, and then the thresholds, of four items each
 
 
+def aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """An empty array that starts on a cache line. A load of 32 lanes is far slower if it straddles two."""
+    size, width = math.prod(shape), np.dtype(dtype).itemsize
+    block: NDArray[Any] = np.empty(size + 64 // width, dtype)
+    skip = -block.ctypes.data % 64 // width
+    return block[skip : skip + size].reshape(shape)
+
+
+def own_copy(table: NDArray[Any]) -> NDArray[Any]:
+    """If it is a table for lanes, it is `aligned`."""
+    return _padded(table, table.shape[-1]) if table.dtype == np.uint16 else table.copy()
+
+
+def _padded(items: NDArray[Any], width: int) -> NDArray[np.uint16]:
+    table = aligned((*items.shape[:-1], width), np.uint16)
+    table[..., : items.shape[-1]], table[..., items.shape[-1] :] = items, 0
+    return table
+
+
 def label_table(labels: NDArray[Any]) -> NDArray[np.uint16]:
     """Numbers under 2¹⁶, as tables for `look_up` along the last axis."""
-    table = np.zeros((*labels.shape[:-1], (labels.shape[-1] // _PADDING + 1) * _PADDING), np.uint16)
-    table[..., : labels.shape[-1]] = labels
-    return table
+    return _padded(labels, (labels.shape[-1] // _PADDING + 1) * _PADDING)
 
 
 def chance_table(chances: NDArray[np.float64]) -> NDArray[np.uint16]:
     """Probabilities, as tables for `happens` along the last axis."""
     limits = np.ascontiguousarray(np.minimum(chances, 1) * ONE, np.int64)
     heads = label_table(limits >> TAIL_BITS)
-    table = np.zeros((*heads.shape[:-1], _CHANCE_ITEMS * heads.shape[-1]), np.uint16)
-    table[..., : heads.shape[-1] + 4 * limits.shape[-1]] = np.concatenate([heads, limits.view(np.uint16)], -1)
-    return table
+    return _padded(np.concatenate([heads, limits.view(np.uint16)], -1), _CHANCE_ITEMS * heads.shape[-1])
 
 
 def _limits(builder: Builder, chances: Memory) -> Value:

@@ -65,7 +65,7 @@ def model_plan(model: Population, steps: int, fertility_rule: bool) -> Plan:
         tables["spans"] = np.column_stack([*map(_starts, spans), tables["spans"]])
     return Plan(
         **tables,
-        can_breed=(tables["brood_of"] != settings["barren"]).any(axis=0).astype(np.uint16),
+        can_breed=label_table((tables["brood_of"][:, : len(stages)] != settings["barren"]).any(axis=0)),
         site_of=label_table(stages["site"]),
         litter_sizes=np.array([list(litters), list(litters.values())], dtype=float),
     )

@@ -1,13 +1,13 @@
 """One thread's memory for individuals. The kernels ask for room, and it is made here."""
 
 from threading import Lock
-from typing import Any
 
 import numpy as np
 
 from ibm.engine import state
 from ibm.engine.machine.lanes import LANES
 from ibm.engine.machine.sums import SPAN
+from ibm.engine.machine.tables import aligned
 from ibm.engine.plan import Plan
 from ibm.engine.state import BIRTHS, DEATHS, LISTED, SIRED, Table
 
@@ -18,14 +18,6 @@ from .limits import TooLarge, record_limit
 
 _COUNTING = Lock()
 _LOGS = {BIRTHS: "births", DEATHS: "deaths", LISTED: "listed", SIRED: "sired"}
-
-
-def _aligned(size: int, dtype: Any) -> Table:
-    """An array that starts on a cache line, so that no load of eight rows straddles two."""
-    width = np.dtype(dtype).itemsize
-    block: Table = np.empty(size + 64 // width, dtype)
-    skip = -block.ctypes.data % 64 // width
-    return block[skip : skip + size]
 
 
 def _with(pair: tuple[Table, Table], side: int, array: Table) -> tuple[Table, Table]:
@@ -108,7 +100,7 @@ class Workspace:
             int(plan.now["step"]) % 2,
             int(plan.now["living"]) * (plan.now["next"] == state.ONE_PASS),
         )
-        stages = _aligned(2 * room, np.uint16).reshape(2, room)
+        stages = aligned((2, room), np.uint16)
         stages[side, :living] = plan.stage_of[side][:living]
         plan.stage_of, plan.tally[:] = tuple(stages), 0
 
@@ -116,7 +108,7 @@ class Workspace:
         plan = self.plan
         if size + SPAN > len(plan.fates):
             plan.fates = np.empty(0, np.uint16)  # let go first, to keep the peak down
-            plan.fates = _aligned(_roomy(size), np.uint16)
+            plan.fates = aligned((_roomy(size),), np.uint16)
             if self.job.keeps_litters:
                 plan.litters = np.empty((len(plan.brood_of), _roomy(size)), np.uint32)
             if self.job.has_sexes and "fertility" in self.job.rules.roles:
@@ -129,25 +121,25 @@ class Workspace:
     def _fit_scratch(self, size: int) -> None:
         if size + SPAN > len(self.plan.labels):
             self.plan.scratch = np.empty((2, _roomy(size)), np.int64)
-            self.plan.labels = _aligned(_roomy(size), np.uint16)
+            self.plan.labels = aligned((_roomy(size),), np.uint16)
 
     def _fit_rows(self, side: int, size: int) -> None:
         plan = self.plan
         if size + SPAN <= len(plan.stage_of[side]):
             return
         room = _roomy(size)
-        stages = _aligned(room, np.uint16)  # the next stages are among the fates
+        stages = aligned((room,), np.uint16)  # the next stages are among the fates
         plan.stage_of = (stages, stages) if self.in_place else _with(plan.stage_of, side, stages)
         if self.job.identifies and self.in_place:
             living, rows = (
                 int(plan.now["living"]) * (plan.now["next"] == state.MOVE),
-                _aligned(room, np.int64),
+                aligned((room,), np.int64),
             )
             rows[:living] = plan.rows[0][:living]
             plan.rows = rows, rows
         elif self.job.identifies:
             plan.rows = _with(plan.rows, side, np.empty(0, np.int64))
-            plan.rows = _with(plan.rows, side, _aligned(room, np.int64))
+            plan.rows = _with(plan.rows, side, aligned((room,), np.int64))
             plan.traits = _with(plan.traits, side, np.empty((len(self.job.rules.traits), room)))
         if self.job.has_ties:
             plan.ties = _with(plan.ties, side, np.empty((2, room), np.int64))
