@@ -62,18 +62,25 @@ def run_job(job: Job, threads: int, progress: bool | None) -> list[Logs]:
                 failed.set()
                 raise
 
-        # This thread works too, which is where Ctrl-C arrives.
-        with ThreadPoolExecutor(max(workers - 1, 1)) as pool:
-            others = [pool.submit(work) for _ in range(workers - 1)]
-            try:
-                work()
-                while wait(others, timeout=0.1).not_done:
-                    pass
-            finally:
-                failed.set()
-            for other in others:
-                other.result()
+        if workers == 1:
+            work()
+        else:
+            _work_together(work, workers, failed)
     return [found for _, found in sorted(logs.items()) if found is not None]
+
+
+def _work_together(work: Callable[[], None], threads: int, failed: Event) -> None:
+    """This thread works too, which is where Ctrl-C arrives."""
+    with ThreadPoolExecutor(threads - 1) as pool:
+        others = [pool.submit(work) for _ in range(threads - 1)]
+        try:
+            work()
+            while wait(others, timeout=0.1).not_done:
+                pass
+        finally:
+            failed.set()
+        for other in others:
+            other.result()
 
 
 class _Batch:

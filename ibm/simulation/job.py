@@ -31,6 +31,7 @@ from matrix_ref.model.structure.patches import Population
 from matrix_ref.model.surroundings.density import SmoothLaw
 from matrix_ref.model.surroundings.draws import YearDraws
 
+from .kernel_arrays import model_plan
 from .kernel_arrays.conditions import batch_conditions, rates_vary
 from .rules import Rules
 from .rules.compiler import addresses
@@ -46,7 +47,6 @@ _MIXED = ("first_year", "shares", "odds", "routes")
 class Job:
     model: Population
     engine: str
-    base: Plan  # the model's part of every batch's plan
     key: int
     limit: int  # on the living of one replicate
     founders: Founders
@@ -63,6 +63,11 @@ class Job:
     rules: Rules
     at_once: int  # how many replicates run at the same time
     log_room: list[int] = field(default_factory=list)  # bytes that the logs may still take, once known
+
+    @cached_property
+    def base(self) -> Plan:
+        """The model's part of every batch's plan."""
+        return model_plan(self.model, self.counts.shape[1] - 1, "fertility" in self.rules.roles)
 
     @cached_property
     def keeps_records(self) -> bool:
@@ -148,11 +153,10 @@ class Job:
     @property
     def highest(self) -> float:
         """The most daughters that a fertility rule may answer."""
-        law, young = (
-            self.model.sites[0].life_cycle.offspring,
-            self.base.sites["young_per_daughter"].max(),
-        )
-        return law.mean / float(young) * (1 + 1e-9) if isinstance(law, Litter) else 1e15
+        law = self.model.sites[0].life_cycle.offspring
+        if not isinstance(law, Litter):
+            return 1e15
+        return law.mean / float(self.base.sites["young_per_daughter"].max()) * (1 + 1e-9)
 
     @cached_property
     def phases(self) -> Table:

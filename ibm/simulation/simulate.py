@@ -14,7 +14,7 @@ from ibm.run import Run
 from ibm.tallies import Tallies
 from matrix_ref.guesses import outside
 from matrix_ref.model import Metapopulation, Model, ModelError, ModelWarning
-from matrix_ref.model.checks import BoolArray, choice, flag, is_list, read_only, whole
+from matrix_ref.model.checks import BoolArray, IntArray, choice, flag, is_list, read_only, whole
 from matrix_ref.model.start import MAX_COUNT, Initial, check_steps
 from matrix_ref.model.structure.patches import Population, PopulationLike, as_population, cut_count
 from matrix_ref.theory.dynamics.cautions import cautions
@@ -29,6 +29,9 @@ from .starts.founders import read_founders
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from .job import Job
+    from .records import Logs
 
 ENGINES = ("individuals", "counts", "matrix")
 MAX_STAGES = 2**15
@@ -98,89 +101,103 @@ def simulate(
     stacked = initial if isinstance(initial, StackedStart) else None
     founders = read_founders(model, stacked.counts[0] if stacked else initial, used.traits)
     check_rules(used, model, founders)
-    limit, shapes = (
-        _limit(engine, max_individuals, min(threads, replicates), histories, used, model),
-        Tallies.shapes(model, steps),
-    )
-    classes, cuts = len(founders.counts), cut_count(model)
+    limit = _limit(engine, max_individuals, min(threads, replicates), histories, used, model)
+    classes, shapes = len(founders.counts), Tallies.shapes(model, steps)
     _check_engine(model, engine, classes)
-    # Beside the counts: what cuts remove, the tallies, and at most this much about each step's conditions.
-    tallied = sum(map(math.prod, shapes.values())) // (steps + 1)
-    limits.check_result_size(
-        replicates, steps, classes * (1 + cuts) + tallied + sum(map(_conditions, model.sites))
-    )
+    _check_result_size(model, classes, shapes, replicates, steps)
     projected = 0 if {"survival", "fertility"} & set(used.roles) else steps
     limits.check_projection(model, founders.counts, projected, limit, engine)
-    starts = founders.counts.reshape(len(model.sites), -1)
-    _warn(model, steps, used, starts)
+    _warn(model, steps, used, founders.counts.reshape(len(model.sites), -1))
 
     # numba loads only now, so that bad input is refused at once.
     from .driver import run_job
     from .job import Job
-    from .kernel_arrays import model_plan
-    from .records import LoggedRecords
 
     draws = patch_years.draw_all(model, seed, numbers, steps)
-    patches = isinstance(model, Metapopulation)
-    plain = model.classes is None and not patches
+    starts = _starts(model, founders.counts, seed, numbers)
+    if stacked:
+        stacked.impose(draws, starts)
+    plain = model.classes is None and not isinstance(model, Metapopulation)
     job = Job(
         model=model,
         engine=engine,
-        base=model_plan(model, steps, "fertility" in used.roles),
         key=years.stream_key(seed, years.INDIVIDUALS),
         limit=limit,
         founders=founders,
         first_replicate=first_replicate,
         draws=draws,
         capacity=patch_years.capacities(model, draws, replicates, steps),
-        starts=np.empty((replicates, classes), np.int64),
+        starts=starts,
         counts=np.zeros((replicates, steps + 1, classes), np.int64),
         sums=None if plain else np.zeros((replicates, steps + 1, len(model.stages)), np.int64),
-        removed=np.zeros((replicates, steps, cuts, classes), np.int64),
+        removed=np.zeros((replicates, steps, cut_count(model), classes), np.int64),
         tallies=Tallies.blank(shapes, replicates, engine),
         histories=histories,
         list_at=list_at,
         rules=used,
         at_once=min(threads, replicates),
     )
-    job.starts[:] = founders.counts
-    if stacked:
-        stacked.impose(draws, job.starts)
-    uncertain, size = np.flatnonzero((starts % 1).any(axis=1)).tolist(), starts.shape[1]
-    for site in uncertain:
-        drawn = draw_founders(model.sites[site], starts[site], patch_years.patch_seed(seed, site), numbers)
-        job.starts[:, site * size : (site + 1) * size] = drawn
-    logs, counts = run_job(job, threads, progress), read_only(job.counts)
-    for array in (*vars(draws).values(), *job.tallies.arrays().values()):
+    return _finished(job, run_job(job, threads, progress), seed, rules)
+
+
+def _finished(job: "Job", logs: "list[Logs]", seed: int, rules: Rules | None) -> Run:
+    model, founders, counts, records = job.model, job.founders, read_only(job.counts), None
+    for array in (*vars(job.draws).values(), *job.tallies.arrays().values()):
         if array is not None:
             read_only(array)
-    records = LoggedRecords(
-        model=model,
-        counts=counts,
-        first_replicate=first_replicate,
-        founders=founders,
-        traits=tuple(used.traits),
-        list_at=list_at,
-        logs=logs,
-    )
+    if job.keeps_records:
+        from .records import LoggedRecords
+
+        records = LoggedRecords(
+            model=model,
+            counts=counts,
+            first_replicate=job.first_replicate,
+            founders=founders,
+            traits=tuple(job.rules.traits),
+            list_at=job.list_at,
+            logs=logs,
+        )
+    patches = isinstance(model, Metapopulation)
     return Run(
         model=model,
         counts=counts if job.sums is None else read_only(job.sums),
         capacity=read_only(job.capacity.sum(axis=1)) if patches else job.capacity[:, 0],
         patch_capacity=job.capacity if patches else None,
         seed=seed,
-        engine=engine,
-        first_replicate=first_replicate,
-        class_counts=None if plain else counts,
-        removed=read_only(job.removed) if cuts else None,
-        draws=draws,
+        engine=job.engine,
+        first_replicate=job.first_replicate,
+        class_counts=None if job.sums is None else counts,
+        removed=read_only(job.removed) if job.removed.shape[2] else None,
+        draws=job.draws,
         tallies=job.tallies,
         founders=founders.given,
         rules=rules,
         rule_text={} if rules is None else rules.text(),
-        records=records if histories or list_at.any() else None,
-        _expected_start=founders.counts if plain and uncertain else None,
+        records=records,
+        _expected_start=founders.counts if job.sums is None and _is_drawn(founders.counts) else None,
     )
+
+
+def _starts(model: Population, expected: Any, seed: int, numbers: range) -> IntArray:
+    """Each replicate's first census. A site's is drawn if its counts are not whole."""
+    starts, size = np.empty((len(numbers), len(expected)), np.int64), len(expected) // len(model.sites)
+    starts[:] = expected
+    for place, site in enumerate(model.sites):
+        own = slice(place * size, (place + 1) * size)
+        if _is_drawn(expected[own]):
+            starts[:, own] = draw_founders(site, expected[own], patch_years.patch_seed(seed, place), numbers)
+    return starts
+
+
+def _is_drawn(counts: Any) -> bool:
+    return counts.dtype.kind == "f" and bool((counts % 1).any())
+
+
+def _check_result_size(model: Population, classes: int, shapes: Any, replicates: int, steps: int) -> None:
+    """Beside the counts: what cuts remove, the tallies, and each step's conditions."""
+    tallied = sum(map(math.prod, shapes.values())) // (steps + 1)
+    columns = classes * (1 + cut_count(model)) + tallied + sum(map(_conditions, model.sites))
+    limits.check_result_size(replicates, steps, columns)
 
 
 def _warn(model: Population, steps: int, rules: Rules, start: Any) -> None:
