@@ -110,11 +110,7 @@ def _entry_words(column: str, row: str) -> str:
         return f"{row} {rate}".strip()
     if found[1]:
         return f"{rate} at ages {found[0]} and over"
-    return (
-        f"{rate} at age {found[0]}"
-        if COLUMNS[column] == "fertility"
-        else f"{rate} from age {found[0]} to the next"
-    )
+    return f"{rate} {'at' if COLUMNS[column] == 'fertility' else 'from'} age {found[0]}"
 
 
 def setting_words(path: str, value: Any) -> str:

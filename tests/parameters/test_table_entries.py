@@ -152,6 +152,10 @@ def test_an_impossible_edit_is_refused_in_the_tables_terms(changes, message):
         ibm.vary(CLOSED, changes)
 
 
+def test_a_table_without_births_can_be_given_some():
+    assert ibm.vary(mr.LifeTable([0, 1], [2, 1]), {"mx.1": 3}).life_cycle.F[0].tolist() == [1.5, 0]
+
+
 def test_a_matrix_has_no_table_to_edit():
     with pytest.raises(mr.ModelError, match=r'not made from one\. Use "fertility"'):
         ibm.vary(mr.examples.load("killer-whale"), {"mx.2": 1})

@@ -90,6 +90,8 @@ def _of_classes(
         placed = _ratio(F, F.sum(axis=0))
         if np.count_nonzero(newborn := F.reshape(len(F), -1).any(axis=1)) == 1:
             placed[newborn] = 1  # there is one newborn stage, so a new breeder's young go there too
+        elif not newborn.any() and entered_table(cycle):
+            placed[0] = 1
         young = _ratio(F.sum(axis=0), breeders)
         young = changed_vector(young, groups["fertility"], stages, join(trail, "fertility"), only=young > 0)
         for stage in np.nonzero((young > 0) & (placed.sum(axis=0) * breeders == 0))[0]:
