@@ -177,3 +177,15 @@ def test_a_list_of_the_living_has_no_pedigree_and_says_that_its_inbreeding_is_lo
 def test_a_studbook_in_which_all_are_dead_is_refused():
     with pytest.raises(mr.ModelError, match=r"all 5.*dead"):
         start_from(table(BOOK).assign(died=2020))
+
+
+@pytest.mark.parametrize("census", ["post", "pre"])
+@pytest.mark.parametrize("path", ["fertility.scale", "px.0"])
+def test_two_sexes_whose_young_all_fail_are_analysed_and_validated(census, path):
+    table = mr.LifeTable(
+        age=range(7), survivors=[1, 0.4, 0.25, 0.15, 0.08, 0.03, 0.01], fecundity=[0] + [2] * 6
+    )
+    model = ibm.vary(mr.Model(table.life_cycle(census=census), sexes=mr.Sexes()), {path: 0})
+    assert mr.analyze(model).growth_rate == 0
+    run = ibm.simulate(model, initial=[40] * len(model.stages), steps=3, replicates=20, seed=1)
+    assert ibm.validate(run).passed

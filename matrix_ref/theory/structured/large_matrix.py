@@ -71,7 +71,7 @@ class LargeMatrix:
         places = _Places(self._sites)
         for _ in range(_ROUNDS):
             # A trickle of young gives a structure even to patches that the stable population leaves empty.
-            rate = max(*self.spectrum.radii, 1e-100) * (1 + 1e-8)
+            rate = (max(self.spectrum.radii) or 1.0) * (1 + 1e-8)  # any will do if all die out
             room = places(np.maximum(solved(self.spectrum.sparse / rate, self._births.sum(axis=1)), 0))
             if np.allclose(_share(room), self.mated, rtol=1e-11, atol=1e-14):
                 break
