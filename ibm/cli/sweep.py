@@ -109,7 +109,8 @@ def _show_tables(whole: "pd.DataFrame", points: "pd.DataFrame") -> None:
         print()
         if table.title:
             show(table.title, bold=True)
-        show_table(table.lines(), left=table.left)
+        if table.cells:
+            show_table(table.lines(), left=table.left)
         if table.remark:
             show(table.remark)
     print()

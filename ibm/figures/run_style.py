@@ -87,10 +87,10 @@ def count_ticks(axis: "Axis") -> None:
     axis.set_major_formatter(lambda size, _: f"{size:,.7g}" if abs(size) < 1e7 else f"{size:.3g}")
 
 
-def footnote(ax: "Axes", text: str) -> None:
+def footnote(ax: "Axes", text: str, *, width: int = 75) -> None:
     """Say under the x axis what the figure's numbers leave out."""
     if text:
-        lines = fill(f"{text[0].upper()}{text[1:]}.", 75)
+        lines = fill(f"{text[0].upper()}{text[1:]}.", width)
         place = {
             "xycoords": ("axes fraction", ax.xaxis.label),
             "xytext": (0, -4),

@@ -10,7 +10,8 @@ import numpy as np
 
 from ibm.outcomes.samples import GROWTH
 from ibm.parameters.wording import path_words, value_words
-from ibm.studies.doubt.pooling import as_points
+from ibm.studies.doubt.impact import range_words
+from ibm.studies.doubt.pooling import ADDED_RISK, as_points
 from ibm.studies.sweep_table import (
     DIFFERENCES,
     RATIOS,
@@ -235,9 +236,9 @@ def _rows(
             raise ModelError("This table was saved without ratios. Run the sweep again to get them.")
         estimate, low, high = (rows[name] for name in columns)
         rows = rows.assign(estimate=estimate, low=low, high=high, expected=np.nan)
-        least, _, most = (result_column(table, name) for name in RATIOS[3:])
-        if ratio and "doubt_low" in rows and np.isfinite(rows[most]).all():
-            rows = rows.assign(doubt_low=rows[least], doubt_high=rows[most])
+        least, _, most = (result_column(table, name) for name in (RATIOS[3:] if ratio else ADDED_RISK))
+        if "doubt_low" in rows and most in rows and np.isfinite(rows[most]).all():
+            rows = rows.assign(doubt_low=rows[least], doubt_high=rows[most], paired=True)
         else:
             rows = rows.drop(columns="doubt_low", errors="ignore")
     notes = rows["note"].fillna("") if "note" in rows else [""] * len(rows)
@@ -262,9 +263,9 @@ def _ring_rough(ax: "Axes", x: Any, y: Any, rows: "pd.DataFrame") -> None:
 def _footnote(ax: "Axes", rows: "pd.DataFrame") -> None:
     notes = ["Ringed: rough, as it rests on a few rare replicates"] * bool(rows["rough"].any())
     notes += ["Released animals count as growth"] * any(map(counts_releases, rows.to_dict("records")))
-    footnote(
-        ax, ". ".join(notes + ["Pale: where 95% of the draws of the rates put it"] * ("doubt_low" in rows))
-    )
+    if "doubt_low" in rows:
+        notes.append(f"Pale: {range_words(rows['note'] if 'paired' in rows else [])}")
+    footnote(ax, ". ".join(notes))
 
 
 def _only_draws_vary(table: "pd.DataFrame") -> bool:

@@ -61,8 +61,12 @@ def ratio_quantiles(values: FloatArray, baseline: FloatArray) -> list[float]:
     """Of the pairs' own ratios, at `LEVELS`. A pair in which both are 0, or either is NaN, has none."""
     count = min(len(values), len(baseline))
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = values[:count] / baseline[:count]
-    ordered = np.sort(ratios[~np.isnan(ratios)])
+        return quantiles(values[:count] / baseline[:count])
+
+
+def quantiles(values: FloatArray) -> list[float]:
+    """At `LEVELS`, leaving out NaN. Each is one of the values, so they may be infinite."""
+    ordered = np.sort(values[~np.isnan(values)])
     if not len(ordered):
         return [math.nan] * len(LEVELS)
     return [float(ordered[math.ceil(len(ordered) * level - 1e-9) - 1]) for level in LEVELS]

@@ -116,6 +116,16 @@ def size_name(run: Run, weights: FloatArray) -> str:
     return f"number in {stage_words(run.stages, weights)}"
 
 
+def who_counts(model: Population, members: Members) -> str:
+    """Such as "females of all ages", to follow a number."""
+    site, chosen = model.sites[0], select(members.stages, model.stages, "stages")
+    who = "individuals" if site.life_cycle.only_counted else "females"
+    if site.sexes is not None:
+        who = "males and females" if members.sex is None else f"{members.sex}s"
+    which = " of all ages" * (len(chosen) > 1) if chosen.all() else f" in {stage_words(model.stages, chosen)}"
+    return who + which + replace(members, sex=None).words
+
+
 def stage_words(stages: Sequence[str], chosen: FloatArray | BoolArray) -> str:
     names = [stage for stage, one in zip(stages, chosen, strict=True) if one]
     if names[1:] and len(listed(names)) > 36:

@@ -14,6 +14,7 @@ from matrix_ref.model.checks import FloatArray, figure, plural, signed_percent
 from ..dates import census_name, dates, span
 from .caveats import run_caveats
 from .estimates import Estimate, percent, percent_range
+from .members import Members, who_counts
 from .risk import Risk
 
 if TYPE_CHECKING:
@@ -80,7 +81,18 @@ def headlines(result: "Viability") -> list[str]:
         )
     if result.has_threshold and (result.quasi_extinction.times == result.first_step).all():
         lines.append("Every replicate starts there. To allow time to grow, give a later first_step.")
-    return [*lines, _typical(result)]
+    typical = _typical(result)
+    return [*lines, typical + _who(result) * (result.has_threshold or result.size_name in typical)]
+
+
+def _who(result: "Viability") -> str:
+    """What the name of a size leaves unsaid."""
+    site = result.run.model.sites[0]
+    if site.life_cycle.only_counted or result.members.sex is not None:
+        return ""
+    if result.size_name == "population size":
+        return f" Population size counts {who_counts(result.run.model, Members())}."
+    return " Only females are counted." if site.sexes is None else " Both sexes are counted."
 
 
 def _typical(result: "Viability") -> str:
@@ -134,7 +146,7 @@ def _sections(result: "Viability") -> dict[str, list[_Row]]:
         _row("Mean at the end", result.final_size),
         _row("Mean of the lowest reached", result.minimum_abundance),
         _row("Chance of ending smaller", result.decline, percent),
-        *([_row("Mean harvest per step", result.mean_yield)] if result._has_harvest else []),
+        *([_row("Mean removed per step", result.mean_yield)] if result._has_harvest else []),
     ]
     sections[f"{result.size_name[0].upper()}{result.size_name[1:]}, the extinct included"] = sizes
     return sections | {"Growth of the whole population, while it is large": _growth(result)}

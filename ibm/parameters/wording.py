@@ -66,6 +66,7 @@ _FIELDS = {
     "stages": " of {}",
     "sex": ", {}s",
     "when": ", in {}",
+    "name": " ({})",
 }
 _SHARES = ("proportion", "probability", "mortality", "newborn_mortality")
 #: The kinds of part that share a place with others, and so must be named.

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ibm.outcomes.estimates import percent
 from ibm.parameters.wording import path_words, setting_words, value_words
-from ibm.studies.sweep_table import DIFFERENCES, RATIOS, is_rough, result_column, varying_columns
+from ibm.studies.sweep_table import is_rough, varying_columns
 from ibm.studies.wording import NAMES, capital, number_text, point_phrase
 from matrix_ref.model.checks import figure, listed, plural
 
-from .sweep_words import Row, doubt_range
+from .sweep_impacts import MOST_IN_A_SENTENCE, beside_baseline, doubt_words, risk_lead, size_lead
+from .sweep_words import Row
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_MOST_SCENARIOS, _MOST_IN_A_SENTENCE = 8, 3
+_MOST_SCENARIOS = 8
 #: A risk leads if it clearly differs between points, and by this much.
 _TELLING = 0.01
 #: The risk that is usually taken as the most that a viable population has.
@@ -56,32 +57,46 @@ def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
     leading += [name for name in risks if own[name]["estimate"].max() >= _SMALL]
     outcome = next(iter(leading), "final_size")
     subjects = {name: f"The {words}" for name, words in NAMES.items()}
-    subjects["quasi_extinction"] += "" if threshold is None else f" (falling below {figure(threshold)})"
-    span = (
-        ""
-        if years is None
-        else f" {'after' if outcome == 'final_size' else 'within'} {plural(years, 'year')}"
-    )
-    subject = (subjects[outcome].replace("final ", "") if span else subjects[outcome]) + span
+    who = manifest.get("who", {})
+    if threshold is not None:
+        below = f"{figure(threshold)} {who.get('quasi_extinction', '')}".strip()
+        subjects["quasi_extinction"] += f" (falling below {below})"
+    size = subjects["final_size"] if years is None else "The mean size"
+    size += f" ({who['final_size']})" if who else ""
+    size += "" if years is None else f" after {plural(years, 'year')}"
+    span = "" if years is None else f" within {plural(years, 'year')}"
+    subject = size if outcome == "final_size" else subjects[outcome] + span
+    sizes, sized = own["final_size"].to_dict("records"), list[str]()
     rows = own[outcome].to_dict("records")
     lead = _overall(subject, rows, names)
     if names == ["scenario"] and len(rows) <= _MOST_SCENARIOS and rows[0]["point"] == rows[0]["baseline"]:
-        details = [*(_beside_baseline(row, rows[0], points) for row in rows), *_near_tie(rows)]
-        lead = _impacts(subject, rows, points) or lead
+        details = [*(beside_baseline(row, rows[0], points) for row in rows), *_near_tie(rows)]
+        impact = size_lead(size, sizes, points)
+        if outcome == "final_size":
+            lead = impact or lead
+        else:
+            lead = risk_lead(subject, rows) or lead
+            # Harm is judged by the size too, whereas a plan to help is judged by its risk.
+            if impact and all(row["difference"] < 0 for row in sizes[1:]):
+                lead += f" {impact}"
+                sized = [beside_baseline(row, sizes[0], points, what="mean size ") for row in sizes]
     else:
         details = [
             *_drivers(own[outcome], names),
             *_safe_limits(own[outcome], known, names),
             *_tallies(own[outcome], names),
         ]
-        details += [f"{capital(_doubt(rows[0]))}."] if len(rows) == 1 and _doubt(rows[0]) else []
+        details += [f"{capital(doubt_words(rows[0]))}."] if len(rows) == 1 and doubt_words(rows[0]) else []
     others = [name for name in risks if name != outcome] + ["decline"] * (outcome == "final_size")
     details += [
         _overall(subjects[name], own[name].to_dict("records"), names) for name in others if len(own[name])
     ]
+    details += sized
     if outcome != "final_size" or own[outcome]["note"].map(is_rough).any():
         details += _typical(own["final_size"], names)
-    details += [f"Sizes and declines count only {counted}."] * bool(counted)
+    if who and outcome != "final_size" and not sized:
+        details.append(f"Sizes count {who['final_size']}.")
+    details += [f"Sizes and declines count only {counted}."] * bool(counted and not who)
     if "years" in manifest and years is None:
         details.append("The cases run for different numbers of years, which by itself changes risk and size.")
     if missing := points["point"].nunique() - len(rows):
@@ -129,7 +144,7 @@ def _where(ties: list[Row], rows: list[Row], names: list[str]) -> str:
     """Which of the rows these are."""
     if not ties[1:]:
         return point_phrase(ties[0], names)
-    if names == ["scenario"] and len(ties) <= _MOST_IN_A_SENTENCE:
+    if names == ["scenario"] and len(ties) <= MOST_IN_A_SENTENCE:
         return "under " + listed([f"“{row['scenario']}”" for row in ties])
     crossed = math.prod(len({row[name] for row in rows}) for name in names) == len(rows)  # unlike a hypercube
     for name in (name for name in names if crossed and not isinstance(rows[0][name], str | bool)):
@@ -152,69 +167,6 @@ def _typical(sizes: "pd.DataFrame", names: list[str]) -> list[str]:
         if column in sizes and (rows := sizes.dropna(subset=column).to_dict("records")):
             return [_overall(subject, rows, names, column)]
     return []
-
-
-def _doubt(row: Row) -> str:
-    return doubt_range(row) and f"doubt about the rates allows {doubt_range(row)}"
-
-
-def _relative(row: Row, points: "pd.DataFrame") -> list[float]:
-    """The change in size from the baseline's, its interval, and the quantiles of the draws' own."""
-    return [row[result_column(points, column)] - 1 for column in RATIOS]
-
-
-def _change(change: float) -> str:
-    return f"{figure(100 * abs(change), 3)}% {'lower' if change <= 0 else 'higher'}"
-
-
-def _between(low: float, high: float) -> str:
-    if low > 0 or high < 0:
-        return f"{figure(100 * min(abs(low), abs(high)), 3)}% to {_change(max(low, high, key=abs))}"
-    return f"{_change(low)} to {_change(high)}"
-
-
-def _impacts(subject: str, rows: list[Row], points: "pd.DataFrame") -> str:
-    """A few scenarios' clear effects on size, which say more than the sizes themselves."""
-    changes = [_relative(row, points)[:3] for row in rows[1:]]
-    if rows[0]["outcome"] != "final_size" or not 0 < len(changes) <= _MOST_IN_A_SENTENCE:
-        return ""
-    if any(is_rough(row["note"], difference=True) for row in rows) or not all(
-        low > 0 or high < 0 for _, low, high in changes
-    ):
-        return ""
-    each = [
-        f"{_change(one[0])} under “{row['scenario']}”" for one, row in zip(changes, rows[1:], strict=True)
-    ]
-    return f"{subject} is {listed(each)} than under “{rows[0]['scenario']}”."
-
-
-def _beside_baseline(row: Row, baseline: Row, points: "pd.DataFrame") -> str:
-    sentence, name, doubt = f"{row['scenario']}: {_text(row)}", f"“{baseline['scenario']}”", _doubt(row)
-    change, low, high = (row[column] for column in DIFFERENCES)
-    if row is baseline or math.isnan(change):
-        interval = f" (95% interval {_text(row, 'low')} to {_text(row, 'high')})" * (row["low"] < row["high"])
-        return f"{sentence}; {doubt}." if doubt else f"{sentence}{interval}."
-    is_size, relative = row["outcome"] == "final_size", _relative(row, points)
-    if is_size and all(map(math.isfinite, relative[:3])):
-        (change, low, high), (least, _, most) = relative[:3], relative[3:]
-        amount, interval = f"{_change(change)} than under", f" (95% interval {_between(low, high)})"
-        if "doubt_low" in row and math.isfinite(most) and _change(least) != _change(most):
-            # Beside that doubt, the interval of the mean would pass for a precision that is not there.
-            doubt, interval = f"doubt about the rates allows {_between(least, most)}", ""
-    else:
-        size, *ends = (
-            number_text(abs(one), row["outcome"], signed=True).lstrip("+")
-            for one in (change, *sorted([low, high], key=abs))
-        )
-        amount = f"{size}{' percentage points' * (not is_size)} {'above' if change > 0 else 'below'}"
-        interval = f" (95% interval {ends[0]} to {ends[1]})"
-        doubt = doubt and f"{doubt} for the {'size' if is_size else 'risk'} itself"
-    if low > 0 or high < 0:
-        sentence += f", which is {amount} {name}{interval * (low != high)}"
-    else:
-        sentence += f", with no clear difference from {name}"
-    sentence += " (rough)" * is_rough(row["note"], difference=True)
-    return f"{sentence}; {doubt}." if doubt else f"{sentence}."
 
 
 def _near_tie(rows: list[Row]) -> Iterator[str]:
@@ -257,10 +209,10 @@ def _limit(rows: list[Row], swept: str, points: "pd.DataFrame", limits: int) -> 
     there = {row["outcome"]: row for row in points[points["point"] == last["point"]].to_dict("records")}
     facts = [f"it is {_text(last)}"]
     if last.get("doubt_high", 0) >= _SMALL:
-        facts[0] += f" (but {_doubt(last)})"
+        facts[0] += f" (but {doubt_words(last)})"
     elif last["high"] >= _SMALL:
         facts[0] += f" (but its 95% interval reaches {_text(last, 'high')})"
-    if limits <= _MOST_IN_A_SENTENCE:
+    if limits <= MOST_IN_A_SENTENCE:
         if not math.isnan(there["final_size"].get("replicate_median", math.nan)):
             facts.append(f"the typical final size {_text(there['final_size'], 'replicate_median')}")
         facts += [f"the {NAMES['decline']} {_text(there['decline'])}"] if "decline" in there else []

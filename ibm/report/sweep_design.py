@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from ibm.outcomes.caveats import extinction_words
-from ibm.outcomes.members import members_of, stage_words
+from ibm.outcomes.members import members_of, who_counts
 from ibm.parameters.wording import path_words, setting_words, value_words
 from ibm.studies.building import Source, applied, is_of_run
 from ibm.studies.evaluation import SweepPoint
@@ -17,7 +17,6 @@ from matrix_ref.model import Adults, Model, ModelError
 from matrix_ref.model.checks import figure, listed, plural
 from matrix_ref.model.parameters.routes import SCALE, Changes
 from matrix_ref.model.parameters.table_entries import COLUMNS
-from matrix_ref.model.stages import select
 from matrix_ref.model.structure.patches import Population
 
 from .structure_words import sentences
@@ -110,7 +109,9 @@ def how_it_ran(plan: SweepPlan, first: SweepPoint, start: str, *, equally_long: 
     """`start` says who the `first` point starts with, if that is known."""
     model, site = first.model, first.model.sites[0]
     paths = [*plan.design.axes, *(path for _, changes in plan.scenarios.values() for path, _ in changes)]
-    own = not equally_long or any(map(is_of_run, [*paths, *(plan.draws.paths if plan.draws else ())]))
+    drawn = plan.draws.paths if plan.draws else []
+    unsure_start = [path for path in drawn if path.partition(".")[0] == "initial"]
+    own = not equally_long or any(is_of_run(path) for path in [*paths, *drawn] if path not in unsure_start)
     versions = "The model" if plan.variants == 1 else f"{plan.variants:,} versions of the model"
     if plan.draws:
         shared = ", which all versions share" * (plan.variants > 1)
@@ -125,6 +126,8 @@ def how_it_ran(plan: SweepPlan, first: SweepPoint, start: str, *, equally_long: 
     begins = f", and starts with {start}" * bool(start)
     if isinstance(first.initial, Adults):
         begins = f", and starts with {plural(first.initial.count, 'adult')} and their young"
+    if unsure_start:  # the first draw's would pass for the one that was given
+        begins = ", and starts from a drawn number" + " of adults" * isinstance(first.initial, Adults)
     texts = [
         text,
         f"{who} has {plural(first.replicates, 'replicate')} of {length}{begins}; seed {plan.seed}.",
@@ -133,12 +136,9 @@ def how_it_ran(plan: SweepPlan, first: SweepPoint, start: str, *, equally_long: 
     texts += ["Only females are counted."] * (site.sexes is None and not site.life_cycle.only_counted)
     texts += extinction_words(model)
     if first.quasi_extinction is not None:
-        members = members_of(first.judging.threshold_stages)
-        among = members.words
-        if members.stages is not None:
-            among = f" in {stage_words(model.stages, select(members.stages, model.stages, 'stages'))}{among}"
         below = figure(first.quasi_extinction)
-        texts.append(f"Quasi-extinction{' in the first' * own} is ever falling below {below}{among}.")
+        who = who_counts(model, members_of(first.judging.threshold_stages))
+        texts.append(f"Quasi-extinction{' in the first' * own} is ever falling below {below} {who}.")
     if step := first.first_step:
         when = f"{time_unit(model)} {step:,}" if site.calendar is None else f"{site.calendar.years(step):g}"
         texts.append(f"All but the final size is judged from {when}.")

@@ -14,6 +14,7 @@ from ibm.parameters.wording import path_words
 from ibm.scenarios.writing import scenario_text
 from ibm.storage.folders import Writer
 from ibm.studies.doubt.pooling import as_points
+from ibm.studies.doubt.ranking import importance
 from ibm.studies.sweep_folder import FIGURE, REPORT
 from ibm.studies.sweep_plan import SweepPlan
 from ibm.studies.sweep_table import varying_columns
@@ -132,12 +133,13 @@ def _section(
 def _rankings(plan: SweepPlan, whole: "pd.DataFrame", table: "pd.DataFrame") -> Iterator[Picture]:
     for one in rankings(whole, table):
         assert plan.draws is not None
-        drawing = partial(
-            sweep_importance, draws_of(whole, table, one.row), outcome=one.outcome, ratio=one.ratio
-        )
+        draws = draws_of(whole, table, one.row)
+        drawing = partial(sweep_importance, draws, outcome=one.outcome, ratio=one.ratio)
         size = PANEL[0], 2.3 + 0.38 * min(len(plan.draws.paths), 12)
         with suppress(ModelError):  # too few draws ran
-            yield Picture.of(drawing, f"{ranking_title(table, one)}.", size)
+            ranked = importance(draws, outcome=one.outcome, ratio=one.ratio)
+            if len(ranked) and ranked["share"].notna().any():  # or else its table says why
+                yield Picture.of(drawing, f"{ranking_title(table, one)}.", size)
 
 
 def _views(table: "pd.DataFrame") -> Iterator[_View]:

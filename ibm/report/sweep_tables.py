@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ibm.outcomes.estimates import percent
 from ibm.parameters.wording import path_words, value_words
-from ibm.studies.doubt.ranking import FEWEST_DRAWS, importance
+from ibm.studies.doubt.impact import HIDDEN, NO_RATIO, counts_luck
+from ibm.studies.doubt.ranking import FEWEST_DRAWS, clear_leader, importance, telling_outcome
 from ibm.studies.sweep_table import RATIOS, drawn_parameters, is_rough, result_column, varying_columns
 from ibm.studies.wording import IN_PER_CENT, NAMES, capital, number_text, point_name, point_phrase, ratio_text
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import plural
 
+from .sweep_impacts import added_range
 from .sweep_words import (
     LAMBDA,
     OWN_LAMBDA,
@@ -39,7 +41,10 @@ _UNDER = "Under each value is its 95% interval."
 
 
 class Table(NamedTuple):
-    """Its header is first, and its first `left` columns are words. Further lines of a cell are small."""
+    """Its header is first, and its first `left` columns are words. Further lines of a cell are small.
+
+    With no cells, the remark says why.
+    """
 
     title: str
     cells: list[list[str]]
@@ -103,6 +108,7 @@ def in_detail(points: "pd.DataFrame", outcome: str) -> Table:
         f"Difference from {baseline}{unit}": [
             _lines(*cell(row, difference=True)) * (row["point"] != row["baseline"]) for row in records
         ],
+        "Doubt about that difference": [added_range(row) for row in records],
     }
     columns = {heading: texts for heading, texts in columns.items() if any(texts)}
     cells = [[*_labels(row, names), *texts] for row, *texts in zip(records, *columns.values(), strict=True)]
@@ -141,9 +147,12 @@ def findings(table: "pd.DataFrame", points: "pd.DataFrame") -> Iterator[Table]:
     """From a sweep's table, and its `points`, which are pooled if it has draws."""
     if points["scenario"].nunique() > 1:
         yield from _ratios(points, "draws" if drawn_parameters(table) else "pairs of replicates")
-    for place, ranking in enumerate(rankings(table, points)):
+    explained = False
+    for ranking in rankings(table, points):
         with suppress(ModelError):  # too few draws have a ratio
-            yield from _ranked(table, points, ranking, explained=place == 0)
+            for one in _ranked(table, points, ranking, explained=not explained):
+                explained |= bool(one.cells)
+                yield one
 
 
 def rankings(table: "pd.DataFrame", points: "pd.DataFrame") -> list[Ranking]:
@@ -152,14 +161,8 @@ def rankings(table: "pd.DataFrame", points: "pd.DataFrame") -> list[Ranking]:
         return []
     sizes = points[points["outcome"] == "final_size"].to_dict("records")
     first = points[points["point"] == sizes[0]["point"]].set_index("outcome")["estimate"]
-    risks = (
-        name for name in ("extinction", "quasi_extinction", "decline") if 0.02 < first.get(name, 0) < 0.98
-    )
-    own = Ranking(
-        sizes[0],
-        next(risks, "growth_rate" if "growth_rate" in shown_outcomes(points) else "final_size"),
-        False,
-    )
+    otherwise = "growth_rate" if "growth_rate" in shown_outcomes(points) else "final_size"
+    own = Ranking(sizes[0], telling_outcome(first.to_dict(), otherwise), False)
     harmed = [row for row in sizes if row["scenario"] != sizes[0]["scenario"]][:_MOST_IMPACTS]
     impacts = [Ranking(row, "final_size", True) for row in harmed]
     return [own, *impacts] if "extinction" in own.outcome else [*impacts, own]
@@ -178,12 +181,13 @@ def _ratios(points: "pd.DataFrame", units: str) -> Iterator[Table]:
     for row in paired[paired["point"].isin(paired["point"].unique()[:_MOST_ROWS])].to_dict("records"):
         value, low, high, least, median, most = (ratio_text(row[name], row["outcome"]) for name in columns)
         # Where populations die out, the ratios of single pairs are 0 or infinite, and say nothing more.
-        telling = 0 < row[columns[3]] <= row[columns[5]] < math.inf
+        telling = (units == "draws" or row[columns[3]] > 0) and row[columns[5]] < math.inf
+        mark = " (at the widest)" * (HIDDEN in row["note"]) + " (with luck)" * counts_luck(row["note"])
         found.setdefault(row["point"], {"": [point_name(row, names)]})[row["outcome"]] = [
             _lines(
                 value + " (rough)" * is_rough(row["note"], difference=True), f"{low} to {high}" * (low != "–")
             ),
-            _lines(median, f"{least} to {most}") if telling else "–",
+            _lines(median, f"{least} to {most}{mark}") if telling else "–",
         ]
     if not found:
         return
@@ -203,8 +207,15 @@ def _ratios(points: "pd.DataFrame", units: str) -> Iterator[Table]:
         f"Both sides of a ratio met the same years{' with the same rates' * (units == 'draws')}. Under a "
         "ratio of means is its 95% interval, for the luck of the simulation alone."
     )
-    if 2 in kept or 4 in kept:
+    if (2 in kept or 4 in kept) and units == "draws":
+        remark += " Under a median is the range that doubt about the rates allows, so report that."
+        marks = " ".join(text for row in cells for text in row)
+        remark += " “At the widest” marks doubt that cannot be told from luck." * ("(at the widest)" in marks)
+        remark += " “With luck” needs more replicates a draw to take the luck out." * ("(with luck)" in marks)
+    elif 2 in kept or 4 in kept:
         remark += f" Under a median is the range that holds 95% of the {units}."
+    if paired["note"].str.contains(NO_RATIO).any():
+        remark += " The medians and their ranges leave out the draws in which both sides died out."
     if any("–" in row for row in cells):
         remark += " Ratios are left out where populations died out."
     remark += _left_out(paired["point"].nunique(), _MOST_ROWS)
@@ -223,6 +234,9 @@ def _ranked(
     ranked = importance(draws_of(table, points, point), outcome=outcome, ratio=ratio)
     if ranked.empty:
         return
+    if ranked["share"].isna().all():
+        yield Table(ranking_title(points, ranking), [], 0, f"{capital(ranked['note'].iloc[0])}.")
+        return
     what, text = ("Ratio", ratio_text) if ratio else (capital(NAMES[outcome]), number_text)
     cells = [["Uncertain rate", "Share of the doubt", f"{what} if it is low", f"{what} if it is high"]]
     for row in ranked.head(_MOST_RATES).to_dict("records"):
@@ -239,6 +253,7 @@ def _ranked(
         "A share, with its 95% interval, is the part of the variance between draws that would go if the rate "
         "were known. Low and high are the lowest and highest fifth of its draws."
     ) * explained
+    remark += " The first two could be either way round." * (not clear_leader(ranked))
     if note := ranked["note"].iloc[0]:
         remark += f" Here {note}."
     if (rest := len(ranked) - _MOST_RATES) > 0:

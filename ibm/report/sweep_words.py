@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 from ibm.outcomes.caveats import REALISED
 from ibm.outcomes.estimates import ROUGH
+from ibm.outcomes.samples import SHARES
+from ibm.studies.doubt.impact import is_of_impact
 from ibm.studies.sweep_table import IN_BULK, ROUGH_DIFFERENCE, is_rough
 from ibm.studies.wording import NAMES, capital, counts_releases, number_text
 from ibm.validation.projected import SCOPE
@@ -46,6 +48,8 @@ def shown_outcomes(table: "pd.DataFrame") -> list[str]:
 def doubt_range(row: Row) -> str:
     """Where 95% of the draws put a pooled outcome."""
     ends = [row.get(name, math.nan) for name in ("doubt_low", "doubt_high")]
+    if row["outcome"] in SHARES and ends[1] >= 0.01:  # a smaller end is far less sure than it would look
+        ends[0] = round(ends[0], 3)
     low, high = (number_text(end, row["outcome"]) for end in ends)
     return f"{low} to {high}" * (low != high)
 
@@ -71,6 +75,8 @@ def footnotes(table: "pd.DataFrame", outcomes: list[str], *, paired: bool) -> li
     for row in rows.to_dict("records"):
         rough |= is_rough(row["note"]) or (paired and is_rough(row["note"], difference=True))
         for part in filter(None, row["note"].split("; ")):
+            if not paired and is_of_impact(part):
+                continue
             if not (ROUGH in part or part == ROUGH_DIFFERENCE or part.startswith("the exact mean")):
                 points.setdefault((row["outcome"], part), []).append(row["point"])
     if (realised := [key for key in points if key[1].startswith(REALISED)])[1:]:  # one will do for them all

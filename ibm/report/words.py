@@ -268,14 +268,17 @@ def _year_types(years: YearTypes, unit: str) -> str:
 
 def _management(model: Model) -> Iterator[str]:
     for harvest in model.harvest:
+        females = harvest.name and model.sexes is None and not model.life_cycle.only_counted
+        who = f" female{'s' * (harvest.quota != 1)}" if females else ""
         amount = (
-            f"up to {harvest.quota:,.12g}" + " on average" * bool(harvest.quota % 1)
+            f"up to {harvest.quota:,.12g}{who}" + " on average" * bool(harvest.quota % 1)
             if harvest.quota is not None
             else _by_stage(model, harvest.proportion, percent)
         )
         source = "" if harvest.stages is None else f" from {_stages(model, harvest.stages)}"
         source += f", {harvest.sex}s only," * bool(harvest.sex)
-        yield f"A harvest takes {amount}{source} {_when(model, harvest.when)}."
+        cause = "A harvest takes" if harvest.name is None else f"Losses to {harvest.name} take"
+        yield f"{cause} {amount}{source} {_when(model, harvest.when)}."
     for release in model.releases:
         risk = f", and each animal has a {percent(release.survival)} chance of surviving the release"
         added = f"{released_words(model, release)} {_when(model, release.when)}"

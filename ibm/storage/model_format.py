@@ -48,7 +48,7 @@ _PARTS: dict[str, tuple[Callable[..., Any], str]] = {
         "survival_sd fertility_cv correlation autocorrelation first_year_sd between_stages _deviates",
     ),
     "Catastrophe": (mr.Catastrophe, "probability mortality newborn_mortality when"),
-    "Harvest": (mr.Harvest, "proportion quota stages when sex"),
+    "Harvest": (mr.Harvest, "proportion quota stages when sex name"),
     "Release": (mr.Release, "counts when sex survival"),
     "DrawnRelease": (DrawnRelease, "counts when sex survival fractions stage_of"),
     "Schedule": (mr.Schedule, "start stop every"),
@@ -78,7 +78,11 @@ _IN_FORMAT_1 |= {"sexes": None, "inbreeding": None, "sex": None}
 _IN_FORMAT_1 |= {"ceiling": None, "times": 1, "between_stages": 1, "_deviates": None}
 _IN_FORMAT_1 |= {"changes": (), "start_year": None, "life_table": None}
 #: The same for keys that other types have always had.
-_ADDED = {"Release": {"survival": 1}, "DrawnRelease": {"survival": 1}}
+_ADDED: dict[str, dict[str, Any]] = {
+    "Release": {"survival": 1},
+    "DrawnRelease": {"survival": 1},
+    "Harvest": {"name": None},
+}
 _TYPE_OF = {build: name for name, (build, _) in _PARTS.items()}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ibm.parameters.plain_values import BadName, check_keys, table_of
 from ibm.parameters.wording import value_words
-from matrix_ref.model import ModelError
+from matrix_ref.model import Harvest, ModelError
 from matrix_ref.model.checks import FloatArray, flag, is_list, number, whole
 
 MAX_POINTS = 1_000_000
@@ -113,6 +113,8 @@ def _label(value: Any) -> str:
     """A short text that is the same in every process, or "" if there is none."""
     if isinstance(value, Mapping):
         text = ", ".join(str(item) if key == "type" else f"{key}={item}" for key, item in value.items())
+    elif isinstance(value, Harvest):  # its name does not tell it from the other values
+        text = str(value)
     else:
         text = str(getattr(value, "name", None) or getattr(value, "__name__", None) or value)
     longest = 80 if value_words(text) == text else 400  # reports put a part of a model into fewer words

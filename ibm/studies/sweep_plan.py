@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any
 
 from ibm.cluster.code import CODE
-from ibm.outcomes.members import stage_words
+from ibm.outcomes.members import Members, members_of, stage_words, who_counts
 from ibm.outcomes.samples import NEEDS, OUTCOMES, RATES, outcomes_of
 from ibm.parameters.paths import flatten
 from ibm.parameters.plain_values import BadName, located, table_of
@@ -179,6 +179,7 @@ class SweepPlan:
         """
         fingerprint, first, refusal, counted = hashlib.sha256(), None, None, ""
         cautions, found, years, thresholds = SweepCautions(), self._found, set(), set()
+        who: set[tuple[str, ...]] = set()
         for place in self._telling():
             labels = self.labels(place)
             try:
@@ -194,6 +195,8 @@ class SweepPlan:
                     counted = stage_words(
                         point.model.stages, select(point.stages, point.model.stages, "stages")
                     )
+                chosen = Members(point.stages), members_of(point.judging.threshold_stages)
+                who.add(tuple(who_counts(point.model, members) for members in chosen))
                 first = first or {"point": place} | identity
             except BadName:
                 raise
@@ -231,6 +234,9 @@ class SweepPlan:
             "years": years.pop() if len(years) == 1 else None,
             "threshold": thresholds.pop() if len(thresholds) == 1 else None,
             "counted": counted,
+            "who": dict(zip(("final_size", "quasi_extinction"), who.pop(), strict=True))
+            if len(who) == 1
+            else {},
             "first": first,
         }
 

@@ -18,7 +18,9 @@ if TYPE_CHECKING:
 
 RATIOS = ("ratio", "ratio_low", "ratio_high", "ratio_2.5%", "ratio_median", "ratio_97.5%")
 DIFFERENCES = ("difference", "difference_low", "difference_high")
-_SPREAD = ("standard_error", "sample_size")
+#: The standard errors of a draw's baseline, and of its difference from that.
+PAIRED_ERRORS = ("baseline_error", "difference_error")
+_SPREAD = ("standard_error", "sample_size", *PAIRED_ERRORS)
 _NUMBERS = (
     *("estimate", "low", "high", "expected"),
     *DIFFERENCES,
@@ -75,6 +77,7 @@ def assemble(entries: Iterable[Entry], manifest: Mapping[str, Any]) -> "pd.DataF
             remarks = "; ".join(filter(None, [point.note(name), ROUGH_DIFFERENCE * rough]))
             notes.append(f"{record['note']} {remarks}".strip())
             numbers.extend([*record["outcomes"].get(name, _NOTHING[:4]), *paired, *point.spread(name)])
+            numbers.extend(point.paired_errors(held.get(baseline), name) if draws else _NOTHING[:2])
     table = pd.DataFrame(points, columns=["point", *labels, "baseline", "verdict"])
     table = table.loc[table.index.repeat(rows)].reset_index(drop=True)
     # A parameter may have the name of a column that is not reserved. That column then gives way.
@@ -125,6 +128,8 @@ class _Point:
         if names:
             gaps = rows - rows.sum(axis=1, keepdims=True) / count
             errors = np.sqrt((gaps * gaps).sum(axis=1) / (count * (count - 1) or math.nan))
+            if record.get("certain"):
+                errors = np.zeros(len(rows))
             medians = np.sort(rows, axis=1)[:, (count - 1) // 2]
             self._spread = dict(zip(names, zip(medians.tolist(), errors.tolist(), strict=True), strict=True))
 
@@ -137,6 +142,16 @@ class _Point:
         median, error = self._spread.get(name, _NOTHING[:2])
         fault = self.record.get("smallest_fault", math.nan)
         return [median if name in _SIZES else math.nan, fault, error, self.count]
+
+    def paired_errors(self, baseline: "_Point | None", name: str) -> list[float]:
+        if baseline is None or name not in self.samples or name not in baseline.samples:
+            return _NOTHING[:2]
+        error, count = baseline._spread[name][1], min(self.count, baseline.count)
+        if baseline is self or (self.record.get("certain") and baseline.record.get("certain")):
+            return [error, 0.0]
+        gaps = self.samples[name][:count] - baseline.samples[name][:count]
+        gaps = gaps - gaps.sum() / count
+        return [error, math.sqrt(gaps @ gaps / (count * (count - 1) or math.nan))]
 
     def against(self, baseline: "_Point | None", name: str) -> tuple[list[float], bool]:
         """The difference and the ratio with their intervals, the ratio's quantiles, and whether rough."""

@@ -15,7 +15,7 @@ _WORDS = {
     "extinction": ("risk of extinction", ""),
     "quasi_extinction": ("risk of quasi-extinction", ""),
     "final_size": ("mean final size", "individuals"),
-    "yield": ("mean harvest", "individuals per step"),
+    "yield": ("mean number removed", "individuals per step"),
     "occupancy": ("share of patches occupied", "at the end"),
     "gene_diversity": ("final gene diversity", "among survivors"),
     "own_growth_rate": ("own growth rate λ", "per step, releases aside"),

@@ -23,7 +23,7 @@ def test_the_page_leads_with_the_risk_and_the_typical_outcome():
     ]
     assert lasting[:2] == [
         "The risk of extinction within 6 years is 0%.",
-        "The typical population size goes from 64 to 8.",
+        "The typical population size goes from 64 to 8. Population size counts females.",
     ]
 
 

@@ -113,5 +113,5 @@ def test_an_impact_under_doubt_leads_with_the_spread_of_its_ratio():
     table = ibm.sweep(one_stage(0.6, 0), scenarios=plans, uncertain={"survival": [0.5, 0.8] * 3}, **call)
     answer = sweep_answer(as_points(table), {"years": 1})
     assert answer.lead == "The mean size after 1 year is 15.4% lower under “farm” than under “now”."
-    assert answer.details[1].endswith("doubt about the rates allows 12.5% to 20% lower.")
+    assert answer.details[1].endswith("allows 12.5% to 20% lower, and the typical draw is 20% lower.")
     assert "interval" not in answer.details[1]

@@ -155,6 +155,7 @@ def _results(
         notes = dict.fromkeys(judged.losses, "at any time, even if releases then refill it") | notes
     notes["growth_rate"] = realised_growth_caveat(run, np.ones((1, 2)), 0)  # what holds for every draw
     common = {"verdict": "not checked", "note": "", "bulk": True, "own_growth": True, "notes": notes}
+    common["certain"] = run.fractional and judged.risks._rare.certain
     return [
         Result(common | (verdict or {}) | {"outcomes": dict(zip(named, own, strict=True))}, rows.tobytes())
         for verdict, own, rows in zip(

@@ -7,17 +7,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ibm.outcomes.estimates import CONFIDENCE, Estimate, mean_of, share_interval
-from ibm.outcomes.impacts import LEVELS, ratio_of_means, ratio_quantiles
+from ibm.outcomes.impacts import LEVELS, quantiles, ratio_of_means
 from ibm.outcomes.samples import SHARES
 from matrix_ref.model import ModelError
 from matrix_ref.model.checks import FloatArray
 
 from ..sweep_table import DIFFERENCES, RATIOS, drawn_parameters, parameters_of
+from .impact import impacts, sides, without_ratio
 
 if TYPE_CHECKING:
     import pandas as pd
 
 DOUBT = ("doubt_low", "doubt_median", "doubt_high")
+#: The doubt about the risk that a scenario adds.
+ADDED_RISK = ("difference_2.5%", "difference_median", "difference_97.5%")
+_PAIRED = (*DIFFERENCES, *RATIOS, *ADDED_RISK)
 
 
 def pooled(table: "pd.DataFrame") -> "pd.DataFrame":
@@ -28,7 +32,10 @@ def pooled(table: "pd.DataFrame") -> "pd.DataFrame":
         draws, and `low` and `high` its 95% interval, which more draws would narrow. `doubt_low`,
         `doubt_median` and `doubt_high` are the 2.5%, 50% and 97.5% points of the outcome among the draws,
         which only better knowledge of the rates would narrow. Differences and ratios to the baseline are
-        paired by draw. `draws` is how many could be run, and `note` has what to know before acting.
+        paired by draw. The same three points of the doubt about an impact are `difference_2.5%`,
+        `difference_median` and `difference_97.5%` for a risk, and `ratio_2.5%`, `ratio_median` and
+        `ratio_97.5%` for the rest. The luck of a draw's replicates is taken out of all of them.
+        `draws` is how many could be run, and `note` has what to know before acting.
     """
     import pandas as pd
 
@@ -36,13 +43,13 @@ def pooled(table: "pd.DataFrame") -> "pd.DataFrame":
     for labels, own in groups(table, "pooled"):
         name, ran = labels["outcome"], own[own["estimate"].notna()]
         numbers, notes = (
-            dict.fromkeys(("estimate", "low", "high", *DOUBT, *DIFFERENCES, *RATIOS), math.nan),
+            dict.fromkeys(("estimate", "low", "high", *DOUBT, *_PAIRED), math.nan),
             [],
         )
         if len(ran):
-            found = _mean(ran, name)
-            values = [*found.numbers, *_doubt(ran, name), *_against_baseline(ran, name)]
-            numbers, notes = dict(zip(numbers, values, strict=True)), [found.note, *_remarks(ran)]
+            found, (paired, remarks) = _mean(ran, name), _against_baseline(ran, name)
+            values = [*found.numbers, *_doubt(ran, name), *paired]
+            numbers, notes = dict(zip(numbers, values, strict=True)), [found.note, *remarks, *_remarks(ran)]
         if lost := int((own["verdict"] == "error").sum()):
             notes.append(f"{lost:,} of {len(own):,} draws could not be run, and leaving them out biases this")
         if without := len(own) - len(ran) - lost:
@@ -153,19 +160,24 @@ def _doubt_of_share(shares: FloatArray, replicates: FloatArray) -> list[float]:
     return [round(brentq(excess, 0, 1, args=(level,), xtol=1e-9), 7) for level in LEVELS]
 
 
-def _against_baseline(rows: "pd.DataFrame", name: str) -> list[float]:
-    """From each draw's own difference, so that it needs no row of the baseline."""
-    rows = rows[rows["difference"].notna()]
+def _against_baseline(rows: "pd.DataFrame", name: str) -> tuple[list[float], list[str]]:
+    """The numbers of `_PAIRED`, and notes. They come from each draw's own difference from its baseline."""
+    rows, unknown = rows[rows["difference"].notna()], [math.nan] * len(LEVELS)
     if not len(rows):
-        return [math.nan] * (len(DIFFERENCES) + len(RATIOS))
-    values, gaps = rows["estimate"].to_numpy(), rows["difference"].to_numpy()
-    baseline = np.where(np.isclose(values, gaps, rtol=1e-12, atol=0), 0, np.maximum(values - gaps, 0))
-    quantiles = [math.nan] * len(LEVELS) if name in SHARES else ratio_quantiles(values, baseline)
+        return [math.nan] * len(_PAIRED), []
+    values, baseline = sides(rows)
     if (rows["baseline"] == rows["point"]).all():
-        return [0.0, 0.0, 0.0, *[1.0 if values.any() else math.nan] * 3, *quantiles]
+        one = [1.0 if values.any() else math.nan] * 3
+        return [0.0, 0.0, 0.0, *one, *(unknown + [0.0] * 3 if name in SHARES else one + unknown)], []
+    gaps, found = rows["difference"].to_numpy(), impacts(rows, name)
     difference = mean_of(gaps, CONFIDENCE, *((-1, 1) if name in SHARES and not gaps.any() else ()))
     unseen = 3.7 / rows["sample_size"].sum() if name in SHARES else 0.0
-    return [*difference.numbers, *ratio_of_means(values, baseline, unseen).numbers, *quantiles]
+    means = [*difference.numbers, *ratio_of_means(values, baseline, unseen).numbers]
+    doubt = quantiles(found.values)
+    if name in SHARES:
+        return [*means, *unknown, *doubt], [found.note]
+    lacking = int(np.isnan(found.values).sum() * baseline.any())
+    return [*means, *doubt, *unknown], [found.note, without_ratio(lacking, len(rows))]
 
 
 def _remarks(rows: "pd.DataFrame") -> list[str]:

@@ -1,7 +1,7 @@
 """What people take from a population, and what they add."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..checks import ModelError, is_list, number
 from ..description import Description
@@ -17,7 +17,8 @@ class Harvest(Description):
     A proportion, one for all or by stage, is each individual's chance of being taken, by the stage it
     has just reached. A quota is taken at random, and takes everyone if there are fewer. A quota of 1.25 takes
     one in a step, or with a chance of a quarter, two. In a model with `Sexes`, `sex` limits it to "female" or
-    "male".
+    "male". It serves for any deaths on top of the natural ones, and reports call those by its `name`, such as
+    "collisions".
     """
 
     proportion: ByStage | None = None
@@ -25,8 +26,13 @@ class Harvest(Description):
     stages: Selection = None
     when: When = None
     sex: str | None = None
+    name: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
+        if not (self.name is None or (isinstance(self.name, str) and self.name.strip())):
+            raise ModelError(
+                f'Harvest name is {self.name!r}, but it must be a word or two, such as "collisions".'
+            )
         if (self.proportion is None) == (self.quota is None):
             raise ModelError("A Harvest needs either a proportion or a quota. For both, list two harvests.")
         if self.quota is None:
