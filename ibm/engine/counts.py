@@ -95,6 +95,9 @@ def _survive(plan: Plan, key: int, census: Table) -> None:
     for at in range(0, len(sizes), LANES):
         occupied = nonzero(sizes, at)
         drawn = _survive_together(plan, stream, sizes, at) if count(occupied) > MANY else 0
+        if drawn and not plan.routes.shape[1]:  # as in a life table, where all survivors take one edge
+            surviving += _move_together(plan, census, at, drawn & occupied)
+            occupied &= ~drawn
         while occupied:
             lane, occupied = lowest(occupied), occupied & (occupied - 1)
             stage = np.uint32(at + lane)
@@ -120,6 +123,16 @@ def _survive_together(plan: Plan, stream: Stream, sizes: Table, at: int) -> Mask
     key, most = split(reserve(stream, 1), 0), highest(put(same(0), small, trials))
     store(plan.survivors, at, successes(key, trials, most, plan.survives[plan.now.year], rates))
     return small
+
+
+@inline
+def _move_together(plan: Plan, census: Table, at: int, stages: Mask) -> int:
+    survivors, targets, total = plan.survivors, plan.targets[0], 0
+    while stages:
+        stage, stages = np.uint64(at + lowest(stages)), stages & (stages - 1)
+        census[targets[stage]] += survivors[stage]
+        total += survivors[stage]
+    return total
 
 
 @inline
