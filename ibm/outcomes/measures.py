@@ -31,7 +31,7 @@ from .estimates import (
 )
 from .expectation import class_values, counts_by_class, described, deterministic_path, has
 from .members import Chosen
-from .samples import Judging, Samples, pooled_growth
+from .samples import Judging, Samples, own_growth_rate, pooled_growth
 from .shape import Shape
 
 #: A ratio of totals needs the weight of about this many equal replicates behind it.
@@ -66,6 +66,8 @@ class Measures:
         self.run, self.check = run, check
         judged = Samples(run, Judging(threshold, stages, counted, first_step, restocked))
         risks, since = judged.risks, judged.since
+        if restocked:  # it needs one model's theory, which a stack of draws does not have
+            judged.further["own_growth_rate"] = own_growth_rate(risks, whole_run=since > 0)
         self._value = class_values(run.model)
         self._rare, self.finals = risks._rare, risks._finals
         self.certain = self._rare.certain
@@ -86,6 +88,9 @@ class Measures:
         }
         caveat = realised_growth_caveat(run, censuses, risks.extinction.probability.value)
         self.estimates["growth_rate"] = self.estimates["growth_rate"].noting(caveat)
+        if restocked and run.founded and first_step is None:
+            for name in ("decline", "minimum_abundance"):
+                self.estimates[name] = self.estimates[name].noting("counted from the first release on")
         self.unseen = {"growth_rate": max(growth_unseen)}
         for name in ("final_size", "minimum_abundance"):
             mean, low, high = self.estimates[name].numbers

@@ -12,15 +12,17 @@ from matrix_ref.model.stages import Selection
 from matrix_ref.model.structure.patches import Population
 
 from .assessment import Viability, viability
-from .estimates import CONFIDENCE, Estimate, ratio
+from .caveats import engine_caveat
+from .estimates import CONFIDENCE, Estimate, ratio, share_of
 from .findings.gene_loss import GeneLoss
 from .findings.mating import MatingOutcome
 from .findings.occupancy import Occupancy
 from .findings.pooling import Pooled
 from .members import Chosen
+from .rare_events import is_certain
 
 #: The outcomes that only some models have, with the part that each needs.
-NEEDS = {"yield": "harvest", "own_growth_rate": "releases", "unmated": "sexes"}
+NEEDS = {"yield": "harvest", "extinct_at_end": "releases", "own_growth_rate": "releases", "unmated": "sexes"}
 NEEDS |= dict.fromkeys(("gene_diversity", "inbreeding", "alleles", "effective_size"), "inbreeding")
 NEEDS |= dict.fromkeys(("occupancy", "local_extinction", "recolonisation"), "patches")
 OUTCOMES = (
@@ -39,7 +41,7 @@ JOINT = (*RATES, "gene_diversity", "inbreeding", "alleles")
 #: The factors λ, which are 1 for no growth.
 GROWTH = ("growth_rate", "own_growth_rate")
 #: The outcomes that either happen to a replicate or do not.
-SHARES = ("extinction", "quasi_extinction", "decline")
+SHARES = ("extinction", "quasi_extinction", "decline", "extinct_at_end")
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Judging:
         threshold, threshold_stages: Quasi-extinction. Its stages are `stages`, unless they are given.
         stages: Those that make up a size.
         first_step: The census from which everything is judged; by default as in `viability`.
-        restocked: Whether this run, or one that it is compared with, has releases to tell from growth.
+        restocked: Whether this run, or one that it is compared with, has releases.
     """
 
     threshold: float | None = None
@@ -67,7 +69,7 @@ class Samples:
         risks: Its viability, in the stages that count.
         losses: The risks of extinction and perhaps quasi-extinction.
         since: The census from which growth is taken.
-        further: The outcomes of its sexes, genes and patches, and its growth without releases.
+        further: The outcomes of its sexes, genes and patches, and those that releases would blur.
     """
 
     def __init__(self, run: Run, judging: Judging) -> None:
@@ -78,7 +80,7 @@ class Samples:
             name: one for finding in structure_findings(run) for name, one in finding.pooled.items()
         }
         if judging.restocked:
-            self.further["own_growth_rate"] = _own_growth_rate(self.risks, whole_run=self.since > 0)
+            self.further["extinct_at_end"] = _extinct_at_end(run)
         if judging.threshold is not None:
             stages = judging.stages if judging.threshold_stages is None else judging.threshold_stages
             below = viability(run, threshold=judging.threshold, stages=stages, first_step=judging.first_step)
@@ -104,7 +106,14 @@ class Samples:
         return (sizes[:, -1] / first) ** (1 / max(sizes.shape[1] - 1, 1))
 
 
-def _own_growth_rate(risks: Viability, *, whole_run: bool) -> Pooled:
+def _extinct_at_end(run: Run) -> Pooled:
+    lost = run.extinct[:, -1]
+    found = share_of(lost, CONFIDENCE)
+    found = Estimate.certain(found.value) if is_certain(run) else found
+    return Pooled(found.noting(engine_caveat(run, total_loss=True).removeprefix("ever ")), lost * 1.0)
+
+
+def own_growth_rate(risks: Viability, *, whole_run: bool) -> Pooled:
     """The growth rate of `viability` as a factor, and each replicate's part in it to first order."""
     rate, steps = risks.growth_rate, risks.yearly_growth
     if not math.isfinite(rate.value):

@@ -49,7 +49,9 @@ class SweepPoint:
 
     @property
     def judging(self) -> Judging:
-        return Judging(self.quasi_extinction, threshold_members(vars(self)), self.stages, self.first_step)
+        return Judging(
+            self.quasi_extinction, threshold_members(vars(self)), self.stages, self.first_step, self.restocked
+        )
 
     def simulate(self, *, threads: int | None, limit: int | None = None) -> Run:
         """Without warnings, which the sweep gives once for all its points."""

@@ -127,7 +127,7 @@ class SweepPlan:
         settings = checked(settings, model)
         # Each draw has replicates of its own, and so years of its own.
         first = draw * settings["replicates"]
-        settings["restocked"] = self.draws is None and "own_growth_rate" in self._found
+        settings["restocked"] = "extinct_at_end" in self._found
         return SweepPoint(
             model=model, seed=self.seed, alpha=self.alpha / self.size, first_replicate=first, **settings
         )

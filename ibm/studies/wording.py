@@ -13,6 +13,7 @@ from matrix_ref.model.checks import figure
 #: Each outcome's name and its unit or condition, in the order in which they are shown.
 _WORDS = {
     "extinction": ("risk of extinction", ""),
+    "extinct_at_end": ("risk of ending extinct", ""),
     "quasi_extinction": ("risk of quasi-extinction", ""),
     "final_size": ("mean final size", "individuals"),
     "yield": ("mean number removed", "individuals per step"),

@@ -54,8 +54,8 @@ def test_a_path_sets_the_pairs_of_a_start(start, path, value, words):
 @pytest.mark.parametrize(
     ("path", "start", "answer", "meaning"),
     [
-        ("initial", BY_SEX, "20 individuals of both sexes together or", "10 adult pairs."),
-        ("initial.adult", BY_SEX, "20 individuals of both sexes together or", "10 adult pairs."),
+        ("initial", BY_SEX, "20 individuals of both sexes or", "10 adult pairs."),
+        ("initial.adult", BY_SEX, "20 individuals of both sexes or", "10 adult pairs."),
         ("initial.*.adult", BY_SEX, "10 pairs or", "10 adult pairs."),
         ("initial.pairs", None, "10 pairs or", "10 adult pairs."),
     ],

@@ -200,6 +200,11 @@ class Trials:
         """What the outcome leaves out near the answer."""
         parts = self.done[self._nearest(value)].note.split("; ")
         notes = [part for part in parts if part and not part.startswith("the exact mean") and "%" not in part]
+        if self.outcome == "extinction" and (ever := [one for one in notes if "releases then refill" in one]):
+            notes[notes.index(ever[0])] = (
+                "a population counts as lost even if later releases refill it, so for the risk that the "
+                'whole plan fails give outcome="extinct_at_end"'
+            )
         return notes + ["validation FAILED"] * any(trial.verdict == "failed" for trial in self.done)
 
     @property

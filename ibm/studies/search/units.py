@@ -53,7 +53,7 @@ def _of_start(words: list[str], model: Population) -> str:
         return f"individuals{each}"
     if head == PAIRS or (head == "*" and rest):
         return f"pairs{each}"
-    return (f"{head}s" if head in SEXES else "individuals of both sexes together") + each
+    return (f"{head}s" if head in SEXES else "individuals of both sexes") + each
 
 
 def _of_releases(releases: list[Release]) -> str:
