@@ -1,7 +1,7 @@
 """The parts of a model from plain values, as scenario files and sweep parameters give them."""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from typing import Any
@@ -88,10 +88,14 @@ def _reference(table: Mapping[str, Any], where: str) -> Any:
     return construct(kind, built, where)
 
 
-def construct(kind: Callable[..., Any], given: Mapping[str, Any], where: str) -> Any:
+def check_complete(kind: Callable[..., Any], given: Container[str], where: str) -> None:
     missing = [key for key, default in arguments(kind).items() if default is ... and key not in given]
     if missing:
         raise BadName(f"{where} needs {' and '.join(missing)}.")
+
+
+def construct(kind: Callable[..., Any], given: Mapping[str, Any], where: str) -> Any:
+    check_complete(kind, given, where)
     with located(where):
         return kind(**given)
 

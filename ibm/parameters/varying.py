@@ -40,7 +40,17 @@ from .by_patch import LINKS, changed_metapopulation
 from .by_sex import ONE_SEX, males_of, split_by_sex
 from .log_growth import LOG_GROWTH, as_rates
 from .paths import by_position, changed_shares, flatten
-from .plain_values import LISTS, TYPES, BadName, arguments, build_part, construct, located, table_of
+from .plain_values import (
+    LISTS,
+    TYPES,
+    BadName,
+    arguments,
+    build_part,
+    check_complete,
+    construct,
+    located,
+    table_of,
+)
 
 _OF_CYCLES = (*RATES, "offspring", "only_survivors_breed", "step_years")
 #: What a path into a model can start with.
@@ -286,6 +296,8 @@ def _changed_part(part: Any, changes: Changes, name: str, trail: str, stages: tu
     known = arguments(kind)
     given = {key: getattr(part, key, default) for key, default in known.items()}
     groups = route(changes, [*known, *[SCALE] * (kind in _SIZES)], trail)
+    if part is None:  # first, so that its defaults are not taken for values that the model has
+        check_complete(kind, groups, trail)
     for path, value in groups.pop(SCALE, ()):
         for key in _SIZES[kind]:
             groups.setdefault(key, []).append((join(SCALE, path), value))

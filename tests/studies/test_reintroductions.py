@@ -9,14 +9,17 @@ import ibm
 import matrix_ref as mr
 from ibm.parameters.start_words import start_words
 from ibm.parameters.starts import changed_start, start_by_group
+from ibm.report.sweep_answer import sweep_answer
 from ibm.report.words import describe
+from ibm.studies.sweep_folder import read_manifest
 from tests.models import one_stage
 
 BIRD = mr.LifeCycle.from_stages([0.5, 0.8], [1], [0, 0.6], stages=["young", "adult"])
 MODEL = mr.Model(BIRD, sexes=mr.Sexes(females_per_male=1))
 BY_SEX = {"female": {"adult": 8}, "male": {"adult": 8}}
+EXACT = {"steps": 1, "engine": "matrix", "replicates": 2}
 #: A step turns an adult pair into 1.6 adults and 1.2 young.
-STEP = {"outcome": "final_size", "steps": 1, "engine": "matrix", "replicates": 2}
+STEP = EXACT | {"outcome": "final_size"}
 
 
 def test_own_growth_is_that_of_viability_in_every_scenario():
@@ -85,3 +88,30 @@ def test_a_release_of_pairs_reads_as_one():
     model = ibm.vary(MODEL, {"releases": mr.Release({"adult": 2}, sex="pairs", survival=0.7)})
     told = " ".join(text for _, text in describe(model))
     assert "adds 2 adult pairs each year, and each animal has a 70% chance of surviving the release." in told
+
+
+def test_doubt_about_surviving_a_release_leaves_a_plan_without_one_alone():
+    plans = {"alone": {}, "stocked": {"releases": mr.Release([10], survival=0.6)}}
+    doubt = {"releases.survival": {"se": 0.1}}
+    table = ibm.sweep(one_stage(1, 0), scenarios=plans, uncertain=doubt, points=4, initial=5, **EXACT)
+    sizes = table[table["outcome"] == "final_size"]
+    assert sizes["estimate"].tolist() == pytest.approx(
+        (5 + 10 * sizes["releases.survival"].fillna(0)).tolist()
+    )
+    assert sizes["estimate"].nunique() == 5
+
+
+def test_a_failed_first_release_does_not_end_a_plan_that_goes_on(tmp_path):
+    """Nobody dies once settled. One try in two fails, and all three in one case of eight.
+
+    The bounds are 4.4 standard errors.
+    """
+    once, thrice = (mr.Release([count], when=when, survival=0.5) for count, when in ((2, 0), (1, [0, 1, 2])))
+    plans = {"at once": {"releases": once}, "spread": {"releases": thrice}}
+    call = {"initial": [0], "steps": 4, "replicates": 2000, "seed": 1}
+    table = ibm.sweep(one_stage(1, 0), scenarios=plans, out=tmp_path, **call)
+    risks = table.set_index("outcome")["estimate"]
+    assert risks["extinction"].tolist() == pytest.approx([1 / 4, 1 / 2], abs=0.05)
+    assert risks["extinct_at_end"].tolist() == pytest.approx([1 / 4, 1 / 8], abs=0.043)
+    answer = sweep_answer(table, read_manifest(tmp_path))
+    assert answer.outcome == "extinct_at_end" and "under “spread” to" in answer.lead
