@@ -110,7 +110,7 @@ def _extinct_at_end(run: Run) -> Pooled:
     lost = run.extinct[:, -1]
     found = share_of(lost, CONFIDENCE)
     found = Estimate.certain(found.value) if is_certain(run) else found
-    return Pooled(found.noting(engine_caveat(run, total_loss=True).removeprefix("ever ")), lost * 1.0)
+    return Pooled(found.noting(engine_caveat(run, total_loss=True).removeprefix("ever ")), lost.astype(np.float64))
 
 
 def own_growth_rate(risks: Viability, *, whole_run: bool) -> Pooled:

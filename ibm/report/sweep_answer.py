@@ -11,6 +11,7 @@ from ibm.studies.wording import NAMES, capital, number_text, point_phrase
 from matrix_ref.model.checks import figure, listed, plural
 
 from .sweep_impacts import MOST_IN_A_SENTENCE, beside_baseline, doubt_words, risk_lead, size_lead
+from .sweep_releases import founding_is_judged, is_refilled, release_remarks
 from .sweep_words import Row
 
 if TYPE_CHECKING:
@@ -49,13 +50,14 @@ def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
     years, threshold, counted = map(manifest.get, ("years", "threshold", "counted"))
     known, names = points.dropna(subset="estimate"), varying_columns(points)
     own = {name: known[known["outcome"] == name] for name in NAMES}
-    risks = [name for name in ("extinction", "quasi_extinction") if len(own[name])]
+    loss = "extinct_at_end" if is_refilled(known) else "extinction"
+    risks = [name for name in (loss, "quasi_extinction") if len(own[name])]
     if not risks:
         return Answer("extinction", "No point could be run.", [])
     # A threshold is the user's own line between success and failure, so it comes first if it tells.
     leading = [name for name in risks[::-1] if _tells(own[name])]
     leading += [name for name in risks if own[name]["estimate"].max() >= _SMALL]
-    outcome = next(iter(leading), "final_size")
+    outcome = next((name for name in leading if name == loss or not founding_is_judged(known)), "final_size")
     subjects = {name: f"The {words}" for name, words in NAMES.items()}
     who = manifest.get("who", {})
     if threshold is not None:
@@ -65,6 +67,8 @@ def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
     size += f" ({who['final_size']})" if who else ""
     size += "" if years is None else f" after {plural(years, 'year')}"
     span = "" if years is None else f" within {plural(years, 'year')}"
+    if outcome == "extinct_at_end" and years is not None:
+        subjects[outcome], span = "The risk of being extinct", f" after {plural(years, 'year')}"
     subject = size if outcome == "final_size" else subjects[outcome] + span
     sizes, sized = own["final_size"].to_dict("records"), list[str]()
     rows = own[outcome].to_dict("records")
@@ -91,7 +95,7 @@ def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
     details += [
         _overall(subjects[name], own[name].to_dict("records"), names) for name in others if len(own[name])
     ]
-    details += sized
+    details += [*release_remarks(known), *sized]
     if outcome != "final_size" or own[outcome]["note"].map(is_rough).any():
         details += _typical(own["final_size"], names)
     if who and outcome != "final_size" and not sized:

@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 _MOST_LINES, _MOST_REPLICATES, _MOST_DRAWS = 6, 2000, 200
 #: The quartiles of fewer replicates than this can fall by chance.
 _ENOUGH = 100
+_AT_A_TIME = "The share that is extinct at each time. It falls where later releases refill a population."
 _DASHES = ["-", (0, (5, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)), (0, (9, 2)), (0, (2, 2))]
 
 
@@ -52,7 +53,7 @@ class Overlay(NamedTuple):
 def overlays(plan: SweepPlan, points: "pd.DataFrame", outcome: str, threads: int) -> Iterator[Overlay]:
     """The risk of `outcome`, if that is one and any replicate met it, and the typical size."""
     rows, names = points.drop_duplicates("point").to_dict("records"), varying_columns(points) or ["scenario"]
-    loss = outcome if outcome == "quasi_extinction" else "extinction"
+    loss = outcome if outcome in ("quasi_extinction", "extinct_at_end") else "extinction"
     simulated = cache(partial(course, plan, name="", loss=loss, threads=threads))
     for held, own, along in _sets(plan, [row for row in rows if row["verdict"] != "error"], names):
         remark = f" These are {_MOST_LINES} of {len(own):,}." * (len(own) > _MOST_LINES)
@@ -68,8 +69,9 @@ def overlays(plan: SweepPlan, points: "pd.DataFrame", outcome: str, threads: int
         drawings = {
             f"The median size, the extinct included, and the middle half.{remark}": partial(_sizes, found)
         }
-        if any(one.risk.any() for one in found):
-            drawings = {f"The {NAMES[loss]} by each time.{remark}": partial(_risks, found, loss)} | drawings
+        if any(np.nanmax(one.risk) for one in found):
+            what = _AT_A_TIME if loss == "extinct_at_end" else f"The {NAMES[loss]} by each time."
+            drawings = {f"{what}{remark}": partial(_risks, found, loss)} | drawings
         warning = f"The typical size is still falling at the end {listed(falling)}, so a longer run may "
         warning += "show more risk."
         pictures = [Picture.of(drawing, caption) for caption, drawing in drawings.items()]
@@ -101,30 +103,39 @@ def _sets(plan: SweepPlan, rows: list[dict], names: list[str]) -> Iterator[tuple
 def course(plan: SweepPlan, variant: int, name: str, *, loss: str, threads: int) -> Course:
     places = range(variant, plan.size, plan.variants)
     places = places[:: -(-len(places) // _MOST_DRAWS)]  # not the first, which a chain may keep close together
-    sizes, times = [], []
+    sizes, lost = [], []
     for place in places:
         point = plan.point(place)
         replicates = min(point.replicates, _MOST_REPLICATES // len(places))
         run = replace(point, replicates=replicates).simulate(threads=threads if len(places) == 1 else 1)
         judged = Samples(run, point.judging)
         sizes.append(judged.risks.sizes)
-        times.append(judged.losses.get(loss, judged.risks.extinction).times)
+        censuses = np.arange(run.steps + 1)
+        if loss == "extinct_at_end":
+            lost.append(np.where(censuses < run.founded, np.nan, run.extinct))
+        else:
+            lost.append(judged.losses.get(loss, judged.risks.extinction).times[:, None] <= censuses)
     steps, site = np.arange(min(one.shape[1] for one in sizes)), run.model.sites[0]
-    pooled, lost = np.concatenate([one[:, : len(steps)] for one in sizes]), np.sort(np.concatenate(times))
+    pooled, losses = (np.concatenate([one[:, : len(steps)] for one in parts]) for parts in (sizes, lost))
     return Course(
         name,
         (site.start_year or 0) + steps * site.life_cycle.step_years,
         site.start_year is not None,
         judged.risks.size_name,
         np.quantile(pooled, [0.25, 0.5, 0.75], axis=0, method="inverted_cdf"),
-        np.searchsorted(lost, steps, side="right") / len(lost),
-        len(lost),
+        losses.mean(axis=0),
+        len(losses),
     )
 
 
 def _risks(found: list[Course], loss: str, *, ax: "Axes") -> None:
-    _lines(ax, found, [one.risk for one in found])
-    chance_axis(ax, max(one.risk.max() for one in found), capital(NAMES[loss]))
+    tops = [float(np.nanmax(one.risk)) for one in found]
+    named = [
+        one._replace(name=one.name + ": none lost" * (not top)) for one, top in zip(found, tops, strict=True)
+    ]
+    _lines(ax, named, [one.risk for one in found])
+    chance_axis(ax, max(tops), "Extinct at the time" if loss == "extinct_at_end" else capital(NAMES[loss]))
+    ax.set_ylim(bottom=-0.04 * max(tops))  # so that a line at 0 is clear of the axis
     finish(ax, "")
 
 

@@ -29,7 +29,7 @@ from .summary import Summary
 from .sweep_answer import sweep_answer, sweep_title
 from .sweep_design import how_it_ran, what_varies
 from .sweep_overlay import overlays
-from .sweep_tables import MAX_ROWS, at_a_glance, draws_of, findings, in_detail, ranking_title, rankings
+from .sweep_tables import MAX_ROWS, Table, at_a_glance, draws_of, findings, in_detail, ranking_title, rankings
 from .sweep_words import overall_power, overall_status, overall_verdict, shown_outcomes
 
 if TYPE_CHECKING:
@@ -63,6 +63,12 @@ def sweep_files(
     example = _example(plan, whole, with_draw, threads)
     start = example["summary"].start if example["summary"] else ""
     over_time = list(overlays(plan, table, answer.outcome, threads))
+    chief = _chief(outcomes, answer.outcome, swept=names != ["scenario"])
+
+    def section(outcome: str, drawn: list[_View]) -> tuple[str, str, list[Picture], Table]:
+        shown = _section(plan, whole, table, outcome, drawn, leads=outcome == answer.outcome)
+        return outcome_title(outcome), *shown, in_detail(table, outcome)
+
     context = {
         "title": title or sweep_title(table, first.model.sites[0].life_cycle.name),
         "question": sweep_title(table) if title else "",
@@ -74,10 +80,8 @@ def sweep_files(
         "details": answer.details + [one.falling for one in over_time[:1] if one.falling],
         "findings": list(findings(whole, table)),
         "rankings": list(_rankings(plan, whole, table)),
-        "sections": [
-            (outcome_title(outcome), *_section(plan, whole, table, outcome, views), in_detail(table, outcome))
-            for outcome in outcomes
-        ],
+        "sections": [section(outcome, views) for outcome in chief],
+        "others": [section(outcome, []) for outcome in outcomes if outcome not in chief],
         "manifest": manifest,
         "first": first,
         "pooled": bool(plan.draws),
@@ -104,8 +108,20 @@ def sweep_files(
     return {REPORT: lambda path: path.write_bytes(page), FIGURE: lambda path: path.write_bytes(image)}
 
 
+def _chief(outcomes: list[str], leading: str, *, swept: bool) -> list[str]:
+    """The outcomes that get figures. A few scenarios' others are read as well from a table."""
+    wanted = (leading, "final_size", "yield", "occupancy", "gene_diversity", *outcomes[:4] * swept)
+    return [outcome for outcome in dict.fromkeys(wanted) if outcome in outcomes][:4]
+
+
 def _section(
-    plan: SweepPlan, whole: "pd.DataFrame", table: "pd.DataFrame", outcome: str, views: list[_View]
+    plan: SweepPlan,
+    whole: "pd.DataFrame",
+    table: "pd.DataFrame",
+    outcome: str,
+    views: list[_View],
+    *,
+    leads: bool,
 ) -> tuple[str, list[Picture]]:
     """An outcome's figures, or a sentence in their place."""
     rows = whole[whole["outcome"] == outcome].dropna(subset="estimate")
@@ -119,7 +135,10 @@ def _section(
     pictures = [
         Picture.of(partial(view.drawing, outcome=outcome), view.caption + theory, view.size) for view in views
     ]
-    if len(plan.scenarios) > 1 and len(views) == 1:
+    harm = outcome == "final_size" and bool(
+        (table.loc[table["outcome"] == outcome, "difference_high"] < 0).any()
+    )
+    if len(plan.scenarios) > 1 and len(views) == 1 and (leads or harm):
         # A ratio to a baseline that mostly dies out is too unsure to draw.
         baselines = table[(table["outcome"] == outcome) & (table["point"] == table["baseline"])]
         ratio = outcome == "final_size" and bool((baselines["low"] > baselines["estimate"] / 2).all())

@@ -15,6 +15,8 @@ from ibm.validation.projected import SCOPE
 from ibm.validation.result import TOO_COARSE
 from matrix_ref.model.checks import plural
 
+from .sweep_releases import is_refilled
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -42,7 +44,10 @@ def shown_outcomes(table: "pd.DataFrame") -> list[str]:
     known = set(table.loc[table["estimate"].notna(), "outcome"])
     if any(map(counts_releases, table[table["outcome"] == "growth_rate"].to_dict("records"))):
         known.discard("growth_rate")
-    return [outcome for outcome in NAMES if outcome in known]
+    # Two risks of extinction are shown only if they differ, and then the one at the end stands for both.
+    last = ["extinction"] * is_refilled(table)
+    known -= set(last or ["extinct_at_end"])
+    return [outcome for outcome in NAMES if outcome in known] + last
 
 
 def doubt_range(row: Row) -> str:
