@@ -253,7 +253,7 @@ def pick(counts: IntArray, replicate: IntArray, step: IntArray, classes: IntArra
         return counts[replicate[:, None], step[:, None], classes]
     if counts.flags.c_contiguous:  # several times as fast
         rows = counts.reshape(len(counts) * counts.shape[1], counts.shape[2])  # there may be no columns
-    return rows.take(replicate * counts.shape[1] + step, axis=0)
+        return rows.take(replicate * counts.shape[1] + step, axis=0)
     return counts[replicate, step]
 
 
