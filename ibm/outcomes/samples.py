@@ -8,8 +8,9 @@ import numpy as np
 
 from ibm.run import Run
 from matrix_ref.model.checks import FloatArray
-from matrix_ref.model.stages import Selection
+from matrix_ref.model.stages import Selection, by_stage
 from matrix_ref.model.structure.patches import Population
+from matrix_ref.model.surroundings.schedule import active
 
 from .assessment import Viability, viability
 from .caveats import engine_caveat
@@ -38,6 +39,10 @@ OUTCOMES = (
 RATES = ("own_growth_rate", "unmated", "effective_size", "local_extinction", "recolonisation")
 #: Those for which a replicate has only a part in the estimate, and no value of its own.
 JOINT = (*RATES, "gene_diversity", "inbreeding", "alleles")
+#: A note on a run that has a release in its last tenth.
+STILL_RELEASING = "releases go on to the end"
+#: A note on a size that is compared with that just after the first release.
+FROM_RELEASE = "counted from the first release on"
 #: The factors λ, which are 1 for no growth.
 GROWTH = ("growth_rate", "own_growth_rate")
 #: The outcomes that either happen to a replicate or do not.
@@ -110,7 +115,17 @@ def _extinct_at_end(run: Run) -> Pooled:
     lost = run.extinct[:, -1]
     found = share_of(lost, CONFIDENCE)
     found = Estimate.certain(found.value) if is_certain(run) else found
-    return Pooled(found.noting(engine_caveat(run, total_loss=True).removeprefix("ever ")), lost.astype(np.float64))
+    late = np.s_[run.steps - math.ceil(run.steps / 10) :]
+    due = (
+        active(one.when, run.steps)[late].any()
+        for site in run.model.sites
+        for one in site.releases
+        if by_stage(one.counts, site.stages, "counts").any()
+    )
+    found = found.noting(
+        engine_caveat(run, total_loss=True).removeprefix("ever "), STILL_RELEASING * any(due)
+    )
+    return Pooled(found, lost.astype(np.float64))
 
 
 def own_growth_rate(risks: Viability, *, whole_run: bool) -> Pooled:
@@ -122,7 +137,11 @@ def own_growth_rate(risks: Viability, *, whole_run: bool) -> Pooled:
     gaps = ratio(steps.log_growth.sum(axis=1), steps.measured.sum(axis=1))[1]
     # How many died out is an outcome of its own.
     notes = [part for part in rate.note.split("; ") if not part.startswith(("in the run,", "before "))]
-    found = Estimate(value, low, high).noting(*notes, "over the whole run" * whole_run)
+    if any("inbreeding" in note for note in notes):
+        notes.append("a mean over the whole run, though inbreeding lowers it with time")
+    elif whole_run:
+        notes.append("a mean over the whole run")
+    found = Estimate(value, low, high).noting(*notes)
     return Pooled(found, value * (1 + gaps))
 
 

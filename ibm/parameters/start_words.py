@@ -20,12 +20,14 @@ def start_words(model: Population, counts: Any, *, stages: bool = False) -> str:
     held = np.flatnonzero(each)
     if len(sexes) == 2 and sexes[0] == sexes[1] > 0 and _all_adult(site, each):
         return _counted(sexes[0], site.stages[held[0]] if len(held) == 1 else "adult", "pair")
+    if not len(held):
+        return "nobody"
     parts = []
-    if len(each) > 1 and len(held) and (stages or len(sexes) == 2):
+    if len(each) > 1 and (stages or len(sexes) == 2):
         some = listed([f"{figure(each[place])} {_stage(site.stages[place])}" for place in held])
         few = f"all {_stage(site.stages[held[0]])}" if len(held) == 1 else some
         parts.append(few if len(held) <= _MOST_STAGES else f"in {len(held):,} stages")
-    if len(sexes) == 2 and len(held):
+    if len(sexes) == 2:
         parts.append(listed([plural(float(count), sex) for count, sex in zip(sexes, SEXES, strict=True)]))
     return plural(float(each.sum()), "individual") + f" ({'; '.join(parts)})" * bool(parts)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ibm.outcomes.estimates import percent
+from ibm.outcomes.samples import FROM_RELEASE
 from ibm.parameters.wording import path_words, setting_words, value_words
 from ibm.studies.sweep_table import is_rough, varying_columns
 from ibm.studies.wording import NAMES, capital, number_text, point_phrase
@@ -12,7 +13,7 @@ from matrix_ref.model.checks import figure, listed, plural
 
 from .sweep_impacts import MOST_IN_A_SENTENCE, beside_baseline, doubt_words, risk_lead, size_lead
 from .sweep_releases import founding_is_judged, is_refilled, release_remarks
-from .sweep_words import Row
+from .sweep_words import Row, shown_outcomes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +92,9 @@ def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
             *_tallies(own[outcome], names),
         ]
         details += [f"{capital(doubt_words(rows[0]))}."] if len(rows) == 1 and doubt_words(rows[0]) else []
-    others = [name for name in risks if name != outcome] + ["decline"] * (outcome == "final_size")
+    others = [name for name in risks if name != outcome] + ["decline"] * (
+        outcome == "final_size" and "decline" in shown_outcomes(known)
+    )
     details += [
         _overall(subjects[name], own[name].to_dict("records"), names) for name in others if len(own[name])
     ]
@@ -219,7 +222,8 @@ def _limit(rows: list[Row], swept: str, points: "pd.DataFrame", limits: int) -> 
     if limits <= MOST_IN_A_SENTENCE:
         if not math.isnan(there["final_size"].get("replicate_median", math.nan)):
             facts.append(f"the typical final size {_text(there['final_size'], 'replicate_median')}")
-        facts += [f"the {NAMES['decline']} {_text(there['decline'])}"] if "decline" in there else []
+        if "decline" in there and FROM_RELEASE not in there["decline"]["note"]:
+            facts.append(f"the {NAMES['decline']} {_text(there['decline'])}")
     return (
         f"{way} {setting_words(swept, last[swept])}, but is {_text(beyond)} at {value_words(beyond[swept])}. "
         f"At {value_words(last[swept])} {listed(facts)}."

@@ -3,10 +3,15 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ibm.studies.wording import number_text
+from ibm.outcomes.samples import STILL_RELEASING
+from ibm.studies.sweep_table import varying_columns
+from ibm.studies.wording import number_text, point_phrase
+from matrix_ref.model.checks import listed
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_MOST_NAMED = 3
 
 
 def _of(points: "pd.DataFrame", outcome: str) -> "pd.DataFrame":
@@ -37,6 +42,13 @@ def release_remarks(points: "pd.DataFrame") -> Iterator[str]:
             "Quasi-extinction counts the years of release too, when few may have arrived. To judge only the "
             "years after them, give first_step."
         )
+    at_end, names = _of(points, "extinct_at_end"), varying_columns(points)
+    if len(kept := at_end[at_end["note"].str.contains(STILL_RELEASING)]):
+        where = f" in {len(kept):,} of the {len(at_end):,} cases"
+        if len(kept) <= _MOST_NAMED:
+            where = " " + listed([point_phrase(row, names) for row in kept.to_dict("records")])
+        where *= len(kept) < len(at_end)
+        yield f"Releases go on to the end{where}, so this does not show that a population can last alone."
     own = _of(points, "own_growth_rate")
     # Under crowding, the released could be the very cause of a decline.
     if len(own) and not own["note"].str.contains("crowding").any() and (shrinks := own["high"] < 1).any():

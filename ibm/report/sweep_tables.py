@@ -165,7 +165,7 @@ def rankings(table: "pd.DataFrame", points: "pd.DataFrame") -> list[Ranking]:
     own = Ranking(sizes[0], telling_outcome(first.to_dict(), otherwise), False)
     harmed = [row for row in sizes if row["scenario"] != sizes[0]["scenario"]][:_MOST_IMPACTS]
     impacts = [Ranking(row, "final_size", True) for row in harmed]
-    return [own, *impacts] if "extinction" in own.outcome else [*impacts, own]
+    return [own, *impacts] if "extinct" in own.outcome else [*impacts, own]
 
 
 def draws_of(table: "pd.DataFrame", points: "pd.DataFrame", row: Row) -> "pd.DataFrame":

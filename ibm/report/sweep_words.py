@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from ibm.outcomes.caveats import REALISED
 from ibm.outcomes.estimates import ROUGH
-from ibm.outcomes.samples import SHARES
+from ibm.outcomes.samples import FROM_RELEASE, SHARES
 from ibm.studies.doubt.impact import is_of_impact
 from ibm.studies.sweep_table import IN_BULK, ROUGH_DIFFERENCE, is_rough
 from ibm.studies.wording import NAMES, capital, counts_releases, number_text
@@ -47,6 +47,8 @@ def shown_outcomes(table: "pd.DataFrame") -> list[str]:
     # Two risks of extinction are shown only if they differ, and then the one at the end stands for both.
     last = ["extinction"] * is_refilled(table)
     known -= set(last or ["extinct_at_end"])
+    if table["note"].str.contains(FROM_RELEASE).any():  # a larger first release has further to fall
+        known -= {"decline", "minimum_abundance"}
     return [outcome for outcome in NAMES if outcome in known] + last
 
 

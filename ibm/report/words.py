@@ -280,7 +280,7 @@ def _management(model: Model) -> Iterator[str]:
         cause = "A harvest takes" if harvest.name is None else f"Losses to {harvest.name} take"
         yield f"{cause} {amount}{source} {_when(model, harvest.when)}."
     for release in model.releases:
-        risk = f", and each animal has a {percent(release.survival)} chance of surviving the release"
+        risk = f", and each animal's chance of surviving the release is {percent(release.survival)}"
         added = f"{released_words(model, release)} {_when(model, release.when)}"
         yield f"A release adds {added}{risk * (release.survival < 1)}."
 
@@ -328,6 +328,8 @@ def _when(model: Model, when: Any) -> str:
             return f"in {listed([f'{calendar.years(step):g}' for step in when])}"
         steps = listed([f"{step:,}" for step in when])
         return f"in {unit}{'s' * (len(when) > 1)} {steps}" if when else f"in no {unit}"
+    if when.stop is not None and when.start < when.stop <= when.start + when.every:
+        return _when(model, [when.start])
     pace = f"each {unit}" if when.every == 1 else f"every {when.every:,} {unit}s"
     if calendar is None:
         start = f" from {unit} {when.start:,}" if when.start else ""

@@ -10,6 +10,7 @@ import matrix_ref as mr
 from ibm.parameters.start_words import start_words
 from ibm.parameters.starts import changed_start, start_by_group
 from ibm.report.sweep_answer import sweep_answer
+from ibm.report.sweep_words import shown_outcomes
 from ibm.report.words import describe
 from ibm.studies.sweep_folder import read_manifest
 from tests.models import one_stage
@@ -87,7 +88,7 @@ def test_a_search_for_releases_says_how_many_that_is_in_all():
 def test_a_release_of_pairs_reads_as_one():
     model = ibm.vary(MODEL, {"releases": mr.Release({"adult": 2}, sex="pairs", survival=0.7)})
     told = " ".join(text for _, text in describe(model))
-    assert "adds 2 adult pairs each year, and each animal has a 70% chance of surviving the release." in told
+    assert "adds 2 adult pairs each year, and each animal's chance of surviving the release is 70%" in told
 
 
 def test_doubt_about_surviving_a_release_leaves_a_plan_without_one_alone():
@@ -114,4 +115,13 @@ def test_a_failed_first_release_does_not_end_a_plan_that_goes_on(tmp_path):
     assert risks["extinction"].tolist() == pytest.approx([1 / 4, 1 / 2], abs=0.05)
     assert risks["extinct_at_end"].tolist() == pytest.approx([1 / 4, 1 / 8], abs=0.043)
     answer = sweep_answer(table, read_manifest(tmp_path))
-    assert answer.outcome == "extinct_at_end" and "under “spread” to" in answer.lead
+    assert answer.outcome == "extinct_at_end" and "under “spread”" in answer.lead
+    assert shown_outcomes(table)[0] == "extinct_at_end"
+
+
+def test_a_population_that_lives_on_releases_is_said_to(tmp_path):
+    """Half die and none breed, so λ is 0.5."""
+    plans = {"once": {"releases": mr.Release([50], when=0)}, "always": {"releases": mr.Release([50])}}
+    ibm.sweep(one_stage(0.5, 0), scenarios=plans, initial=[100], out=tmp_path, **EXACT | {"steps": 12})
+    told = " ".join(sweep_answer(ibm.load_sweep(tmp_path), read_manifest(tmp_path)).details)
+    assert "shrinks (λ is 0.5000)" in told and "Releases go on to the end under “always”," in told

@@ -123,7 +123,9 @@ def clear_leader(ranked: "pd.DataFrame") -> bool:
 
 def telling_outcome(estimates: Mapping[str, float], otherwise: str) -> str:
     """The gravest risk that is neither nearly absent nor nearly certain, from the pooled estimates."""
-    return next((name for name in SHARES if 0.02 < estimates.get(name, 0) < 0.98), otherwise)
+    ever = estimates.get("extinction", 0)
+    risks = ["extinct_at_end", *SHARES[1:]] if estimates.get("extinct_at_end", ever) < ever else SHARES
+    return next((name for name in risks if 0.02 < estimates.get(name, 0) < 0.98), otherwise)
 
 
 def doubt_tables(table: "pd.DataFrame") -> dict[str, "pd.DataFrame"]:

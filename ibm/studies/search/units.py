@@ -6,7 +6,6 @@ from ibm.parameters.start_words import start_words
 from ibm.parameters.starts import start_by_group
 from matrix_ref.model import Release
 from matrix_ref.model.checks import plural
-from matrix_ref.model.parameters.doubt import is_chance
 from matrix_ref.model.parameters.routes import SCALE
 from matrix_ref.model.stages import by_stage
 from matrix_ref.model.structure.patches import Population
@@ -26,7 +25,7 @@ _BY_LAST_WORD = {
 
 
 def unit_of(path: str, model: Population) -> str:
-    """Empty where the path does not tell."""
+    """Empty for a probability, and where the path does not tell."""
     words = path.split(".")
     if words[-1] in _BY_LAST_WORD:
         return _BY_LAST_WORD[words[-1]]
@@ -38,9 +37,7 @@ def unit_of(path: str, model: Population) -> str:
         sites = [model.sites[names.index(words[1])]] if words[1] in names else model.sites
         every = [one for site in sites for one in enumerate(site.releases)]
         return _of_releases([one for at, one in every if not place.isdecimal() or at == int(place)])
-    if words[0] in ("fertility", "mx"):
-        return "daughters per female"
-    return "(a probability)" * is_chance(path)
+    return "daughters per female" * (words[0] in ("fertility", "mx"))
 
 
 def _of_start(words: list[str], model: Population) -> str:
