@@ -58,8 +58,8 @@ def sweep_importance(
         if not ratio and rows["estimate"].nunique() == 1:
             why = f"it is {number_text(rows['estimate'].mean(), outcome)} in every draw"
         text = f"No ranking for the {'ratio in ' * ratio}{NAMES[outcome]} {place}".strip()
-        text = "\n\n".join(fill(f"{capital(one)}.", 60) for one in (text, why))
-        ax.text(0.5, 0.5, plain(text), ha="center", va="center", transform=ax.transAxes)
+        text = "\n\n".join(fill(plain(f"{capital(one)}."), 50) for one in (text, why))
+        ax.text(0.5, 0.5, text, ha="center", va="center", transform=ax.transAxes)
         ax.set_axis_off()
         return ax
     _bars(ax, shown, (as_ratios(rows)[0] if ratio else rows)["estimate"].mean())

@@ -108,6 +108,8 @@ def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
         details.append("The cases run for different numbers of years, which by itself changes risk and size.")
     if missing := points["point"].nunique() - len(rows):
         details.append(f"This leaves out {plural(missing, 'point')} that could not be run.")
+    elif "draws" in points and points["note"].str.contains("draws could not be run").any():
+        details.insert(0, "Some draws could not be run. They are left out, which biases all of this.")
     return Answer(outcome, lead, details)
 
 

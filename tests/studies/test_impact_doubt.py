@@ -94,6 +94,7 @@ def test_without_doubt_a_ratio_has_next_to_none_and_ranks_nothing(replicates):
     assert "at the widest" in ratios.cells[1][2] and not ranks[0].cells and "cannot tell" in ranks[0].remark
     ax = ibm.plot.sweep_importance(table, ratio=True, ax=Figure().add_subplot())
     assert not ax.patches and not ax.axison and "cannot tell" in ax.texts[0].get_text()
+    assert max(map(len, ax.texts[0].get_text().split("\n"))) <= 50
 
 
 @pytest.mark.parametrize("replicates", [pytest.param(3, marks=slow), 10, pytest.param(40, marks=slow)])
@@ -170,9 +171,11 @@ def test_a_sweep_knows_who_counts(sexes, call, who, tmp_path):
 
 @slow
 def test_a_harm_that_a_ceiling_mostly_makes_good_is_not_said_to_help():
-    """A population that loses some to a quota is never the larger for it, on average."""
-    model = mr.Model(one_stage(0.7, 0.45), 60, density=mr.Ceiling())
+    """A population that loses some to a quota has no more adults for it, on average."""
+    cycle = mr.LifeCycle.from_stages([0.6, 0.8], [1], [0, 0.55], stages=["young", "old"])
+    model = mr.Model(cycle, 60, density=mr.Ceiling())
     plans = {"now": {}, "farm": {"harvest.quota": 2}}
-    table = swept(model, {"fertility": 0.15}, scenarios=plans, initial=40, steps=20, replicates=10)
+    call = {"initial": [15, 25], "steps": 20, "replicates": 10, "stages": "old"}
+    table = swept(model, {"fertility.old": 0.2}, scenarios=plans, **call)
     assert farm(table, "final_size")["ratio"].quantile(0.975) > 1
     assert farm(ibm.pooled(table), "final_size")["ratio_97.5%"].iloc[0] <= 1
