@@ -205,7 +205,7 @@ def sweep_scenarios(
     ax.set_yticks(places, [label_text(name) for name in names])
     ax.set_ylim(len(rows) - 0.5, -0.5)
     if outcome not in GROWTH and not (difference or ratio):  # so that a small gap looks small
-        ax.set_xlim(left=-0.02 * ax.get_xlim()[1])
+        ax.set_xlim(-0.02 * ax.get_xlim()[1], 1.02 * ax.get_xlim()[1])
     outcome_axis(ax.xaxis, outcome, difference=difference, ratio=ratio)
     _footnote(ax, rows)
     return ax

@@ -31,7 +31,7 @@ from .estimates import (
 )
 from .expectation import class_values, counts_by_class, described, deterministic_path, has
 from .members import Chosen
-from .samples import FROM_RELEASE, Judging, Samples, own_growth_rate, pooled_growth
+from .samples import Judging, Samples, own_growth_rate, pooled_growth
 from .shape import Shape
 
 #: A ratio of totals needs the weight of about this many equal replicates behind it.
@@ -88,9 +88,8 @@ class Measures:
         }
         caveat = realised_growth_caveat(run, censuses, risks.extinction.probability.value)
         self.estimates["growth_rate"] = self.estimates["growth_rate"].noting(caveat)
-        if restocked and run.founded and first_step is None:
-            for name in ("decline", "minimum_abundance"):
-                self.estimates[name] = self.estimates[name].noting(FROM_RELEASE)
+        for name, note in judged.notes.items():
+            self.estimates[name] = self.estimates[name].noting(note)
         self.unseen = {"growth_rate": max(growth_unseen)}
         for name in ("final_size", "minimum_abundance"):
             mean, low, high = self.estimates[name].numbers

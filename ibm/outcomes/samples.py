@@ -75,6 +75,7 @@ class Samples:
         losses: The risks of extinction and perhaps quasi-extinction.
         since: The census from which growth is taken.
         further: The outcomes of its sexes, genes and patches, and those that releases would blur.
+        notes: By outcome, what the releases do to its meaning.
     """
 
     def __init__(self, run: Run, judging: Judging) -> None:
@@ -84,8 +85,12 @@ class Samples:
         self.further = {
             name: one for finding in structure_findings(run) for name, one in finding.pooled.items()
         }
+        self.notes: dict[str, str] = {}
         if judging.restocked:
             self.further["extinct_at_end"] = _extinct_at_end(run)
+            self.notes["extinct_at_end"] = STILL_RELEASING * _releases_late(run)
+            if run.founded and judging.first_step is None:
+                self.notes |= dict.fromkeys(("decline", "minimum_abundance"), FROM_RELEASE)
         if judging.threshold is not None:
             stages = judging.stages if judging.threshold_stages is None else judging.threshold_stages
             below = viability(run, threshold=judging.threshold, stages=stages, first_step=judging.first_step)
@@ -111,20 +116,20 @@ class Samples:
         return (sizes[:, -1] / first) ** (1 / max(sizes.shape[1] - 1, 1))
 
 
+def _releases_late(run: Run) -> bool:
+    return any(
+        active(one.when, run.steps)[run.steps * 9 // 10 :].any()
+        and by_stage(one.counts, site.stages, "counts").any()
+        for site in run.model.sites
+        for one in site.releases
+    )
+
+
 def _extinct_at_end(run: Run) -> Pooled:
     lost = run.extinct[:, -1]
     found = share_of(lost, CONFIDENCE)
     found = Estimate.certain(found.value) if is_certain(run) else found
-    late = np.s_[run.steps - math.ceil(run.steps / 10) :]
-    due = (
-        active(one.when, run.steps)[late].any()
-        for site in run.model.sites
-        for one in site.releases
-        if by_stage(one.counts, site.stages, "counts").any()
-    )
-    found = found.noting(
-        engine_caveat(run, total_loss=True).removeprefix("ever "), STILL_RELEASING * any(due)
-    )
+    found = found.noting(engine_caveat(run, total_loss=True).removeprefix("ever "))
     return Pooled(found, lost.astype(np.float64))
 
 

@@ -1,6 +1,8 @@
 """Who a run starts with, and who is released, in words."""
 
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,16 @@ def start_words(model: Population, counts: Any, *, stages: bool = False) -> str:
     if len(sexes) == 2:
         parts.append(listed([plural(float(count), sex) for count, sex in zip(sexes, SEXES, strict=True)]))
     return plural(float(each.sum()), "individual") + f" ({'; '.join(parts)})" * bool(parts)
+
+
+def as_pairs(releases: Sequence[Release]) -> list[Release]:
+    """With each release of females and a like one of males as one of pairs."""
+    found = list(releases)
+    for one in releases:
+        if one.sex == SEXES[0] and (males := replace(one, sex=SEXES[1])) in found:
+            found[found.index(one)] = replace(one, sex=PAIRS)
+            found.remove(males)
+    return found
 
 
 def released_words(model: Model, release: Release) -> str:

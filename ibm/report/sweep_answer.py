@@ -98,7 +98,7 @@ def sweep_answer(points: "pd.DataFrame", manifest: Mapping[str, Any]) -> Answer:
     details += [
         _overall(subjects[name], own[name].to_dict("records"), names) for name in others if len(own[name])
     ]
-    details += [*release_remarks(known), *sized]
+    details = [*manifest.get("released", ()), *details, *release_remarks(known), *sized]
     if outcome != "final_size" or own[outcome]["note"].map(is_rough).any():
         details += _typical(own["final_size"], names)
     if who and outcome != "final_size" and not sized:

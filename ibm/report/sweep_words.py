@@ -90,10 +90,12 @@ def footnotes(table: "pd.DataFrame", outcomes: list[str], *, paired: bool) -> li
         note = f"{REALISED} any crowding, quota, release or want of mates, so not the life cycle's own λ"
         points["growth_rate", note] = sorted(point for key in realised for point in points.pop(key))
     lines = [ROUGH_MARK] * rough
+    said: dict[str, list[str]] = {}
     for (outcome, note), where in list(points.items())[:_MOST_NOTES]:
         listed = ", ".join(map(str, where[:8])) + (", …" if where[8:] else "")
         at = "" if len(where) == rows["point"].nunique() else f" at point{'s' * (len(where) > 1)} {listed}"
-        lines.append(f"{capital(NAMES[outcome])}{at}: {note}.")
+        said.setdefault(f"{capital(NAMES[outcome])}{at}", []).append(note)
+    lines += [f"{subject}: {'; '.join(notes)}." for subject, notes in said.items()]
     return lines + ["More notes are in outcomes.csv."] * (len(points) > _MOST_NOTES)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ibm.outcomes.estimates import percent
-from ibm.parameters.start_words import released_words
+from ibm.parameters.start_words import as_pairs, released_words
 from matrix_ref.model import (
     Catastrophe,
     Ceiling,
@@ -279,7 +279,7 @@ def _management(model: Model) -> Iterator[str]:
         source += f", {harvest.sex}s only," * bool(harvest.sex)
         cause = "A harvest takes" if harvest.name is None else f"Losses to {harvest.name} take"
         yield f"{cause} {amount}{source} {_when(model, harvest.when)}."
-    for release in model.releases:
+    for release in as_pairs(model.releases):
         risk = f", and each animal's chance of surviving the release is {percent(release.survival)}"
         added = f"{released_words(model, release)} {_when(model, release.when)}"
         yield f"A release adds {added}{risk * (release.survival < 1)}."

@@ -29,6 +29,7 @@ from .doubt.draws import BadDoubt, DrawnVariant, Draws, check_draws
 from .evaluation import SweepPoint
 from .sweep_cautions import SweepCautions
 from .sweep_table import OF_DRAWS, RESERVED
+from .units import swept_releases
 
 
 @dataclass(frozen=True)
@@ -180,6 +181,7 @@ class SweepPlan:
         fingerprint, first, refusal, counted = hashlib.sha256(), None, None, ""
         cautions, found, years, thresholds = SweepCautions(), self._found, set(), set()
         who: set[tuple[str, ...]] = set()
+        stocked = None
         for place in self._telling():
             labels = self.labels(place)
             try:
@@ -191,6 +193,8 @@ class SweepPlan:
                 years.add(point.steps * point.model.sites[0].life_cycle.step_years)
                 thresholds.add(point.quasi_extinction)
                 found |= outcomes_of(point.model)
+                if place < self.variants and "extinct_at_end" in outcomes_of(point.model):
+                    stocked = point, self._labels(place)
                 if first is None and point.stages is not None:
                     counted = stage_words(
                         point.model.stages, select(point.stages, point.model.stages, "stages")
@@ -234,6 +238,7 @@ class SweepPlan:
             "years": years.pop() if len(years) == 1 else None,
             "threshold": thresholds.pop() if len(thresholds) == 1 else None,
             "counted": counted,
+            "released": swept_releases(stocked[1], stocked[0].model, stocked[0].steps) if stocked else [],
             "who": dict(zip(("final_size", "quasi_extinction"), who.pop(), strict=True))
             if len(who) == 1
             else {},

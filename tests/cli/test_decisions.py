@@ -82,4 +82,7 @@ def test_solve_runs_the_files_search(write):
     search = '[solve]\nparameter = "fertility"\noutcome = "growth_rate"\ntarget = 1.2\nbetween = [0, 2]\n'
     path = write(SCENARIO + 'engine = "matrix"\n' + search)
     assert json.loads(popibm("solve", path, "--json").stdout)["value"] == pytest.approx(0.7)
-    assert "0.7 or above" in popibm("solve", write(SCENARIO.partition("[run]")[0] + search)).stdout
+    assert (
+        "0.7 daughters per breeder or above"
+        in popibm("solve", write(SCENARIO.partition("[run]")[0] + search)).stdout
+    )

@@ -85,8 +85,13 @@ def test_a_search_for_releases_says_how_many_that_is_in_all():
     assert found.meaning == "That is 24 individuals released in all, on 3 occasions."
 
 
-def test_a_release_of_pairs_reads_as_one():
-    model = ibm.vary(MODEL, {"releases": mr.Release({"adult": 2}, sex="pairs", survival=0.7)})
+@pytest.mark.parametrize("sexes", [["pairs"], ["male", "female"]])
+def test_a_release_of_pairs_reads_as_one(sexes, tmp_path):
+    model = ibm.vary(MODEL, {"releases": [mr.Release({"adult": 2}, sex=sex, survival=0.7) for sex in sexes]})
+    call = EXACT | {"initial": 0, "steps": 5, "out": tmp_path}
+    table = ibm.sweep(model, grid={"releases.*.counts.adult": [1, 3]}, **call)
+    unit = sweep_answer(table, read_manifest(tmp_path)).details[0]
+    assert "counts pairs per release, so 3 makes 30 individuals released in all, on 5 occasions" in unit
     told = " ".join(text for _, text in describe(model))
     assert "adds 2 adult pairs each year, and each animal's chance of surviving the release is 70%" in told
 

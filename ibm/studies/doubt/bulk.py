@@ -153,6 +153,7 @@ def _results(
     notes = {name: note for name, risk in judged.losses.items() if (note := risk.start_caveat())}
     if has(run, "releases"):
         notes = dict.fromkeys(judged.losses, "at any time, even if releases then refill it") | notes
+    notes |= judged.notes
     notes["growth_rate"] = realised_growth_caveat(run, np.ones((1, 2)), 0)  # what holds for every draw
     common = {"verdict": "not checked", "note": "", "bulk": True, "own_growth": True, "notes": notes}
     common["certain"] = run.fractional and judged.risks._rare.certain

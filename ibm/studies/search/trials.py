@@ -26,8 +26,8 @@ from ..doubt.pooling import pooled
 from ..sweep_cautions import UNLIKE, placed_otherwise, spread_shares
 from ..sweep_plan import named_sources
 from ..sweeps import PointsFailed, sweep
+from ..units import meaning_of, unit_of
 from .crossing import MOST_RUNS
-from .units import meaning_of, unit_of
 
 _NOT_FOR_A_SEARCH = {"model", "scenarios", "grid", "hypercube", "out", "overwrite", "report", "seed"}
 

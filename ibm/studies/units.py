@@ -1,9 +1,13 @@
-"""What a search's answer counts, and which animals it stands for."""
+"""What a parameter counts, and which animals it stands for."""
+
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from ibm.parameters.start_words import start_words
 from ibm.parameters.starts import start_by_group
+from ibm.parameters.wording import path_words, value_words
 from matrix_ref.model import Release
 from matrix_ref.model.checks import plural
 from matrix_ref.model.parameters.routes import SCALE
@@ -12,7 +16,7 @@ from matrix_ref.model.structure.patches import Population
 from matrix_ref.model.structure.sexes import PAIRS, SEXES
 from matrix_ref.model.surroundings.schedule import active
 
-from ..building import Settings
+from .building import Settings
 
 _BY_LAST_WORD = {
     SCALE: "times the value given",
@@ -31,13 +35,13 @@ def unit_of(path: str, model: Population) -> str:
         return _BY_LAST_WORD[words[-1]]
     if words[0] == "initial":
         return _of_start(words[1:], model)
-    if "releases" in words and "counts" in words:
+    if _counts_released(path):
         place = words[words.index("releases") + 1]
         names = getattr(model, "names", ())
         sites = [model.sites[names.index(words[1])]] if words[1] in names else model.sites
         every = [one for site in sites for one in enumerate(site.releases)]
         return _of_releases([one for at, one in every if not place.isdecimal() or at == int(place)])
-    return "daughters per female" * (words[0] in ("fertility", "mx"))
+    return {"fertility": "daughters per breeder", "mx": "daughters per female"}.get(words[0], "")
 
 
 def _of_start(words: list[str], model: Population) -> str:
@@ -56,11 +60,35 @@ def _of_start(words: list[str], model: Population) -> str:
 def _of_releases(releases: list[Release]) -> str:
     sexes = {one.sex for one in releases}
     if sexes == set(SEXES):
-        return "of each sex per release"
+        return "pairs per release"
     if len(sexes) > 1:
-        return "per release"
+        return "individuals or pairs per release"
     [sex] = sexes or {None}
     return f"{sex.removesuffix('s') if sex else 'individual'}s per release"
+
+
+def swept_releases(labels: Mapping[str, Any], model: Population, steps: int) -> list[str]:
+    """What each swept number of released counts, with the point of these labels as an example."""
+    return [
+        f"The {path_words(path)} counts {unit_of(path, model)}, so "
+        f"{value_words(value)} makes {_released(model, steps)}."
+        for path, value in labels.items()
+        if _counts_released(path) and not path.endswith(SCALE) and isinstance(value, int | float)
+    ]
+
+
+def _counts_released(path: str) -> bool:
+    return {"releases", "counts"} <= set(path.split("."))
+
+
+def _released(model: Population, steps: int) -> str:
+    counts = np.zeros(steps)
+    for site in model.sites:
+        for one in site.releases:
+            count = by_stage(one.counts, site.stages, "counts").sum() * (2 if one.sex == PAIRS else 1)
+            counts += count * active(one.when, steps)
+    times = f", on {plural(int(np.count_nonzero(counts)), 'occasion')}" * bool(counts.any())
+    return f"{plural(float(counts.sum()), 'individual')} released in all{times}"
 
 
 def meaning_of(path: str, model: Population, run: Settings) -> str:
@@ -68,16 +96,8 @@ def meaning_of(path: str, model: Population, run: Settings) -> str:
     words, site = path.split("."), model.sites[0]
     if words[0] == "initial":
         text = f"a start of {start_words(model, start_by_group(model, run['initial']), stages=True)}"
-    elif "releases" in words and "counts" in words:
-        steps = np.zeros(run["steps"])
-        for own in model.sites:
-            for one in own.releases:
-                count = by_stage(one.counts, own.stages, "counts").sum() * (2 if one.sex == PAIRS else 1)
-                steps += count * active(one.when, len(steps))
-        times = plural(int(np.count_nonzero(steps)), "occasion")
-        text = f"{plural(float(steps.sum()), 'individual')} released in all" + f", on {times}" * bool(
-            steps.any()
-        )
+    elif _counts_released(path):
+        text = _released(model, run["steps"])
     else:
         return ""
     return f"That is {text}." + " Only females are counted." * (
