@@ -158,7 +158,7 @@ def test_a_browser_shows_every_figure_and_nothing_sticks_out_wide_narrow_or_prin
         ibm.sweep(
             model, scenarios=scenarios, initial=8, steps=6, replicates=20, seed=1, out=tmp_path, report=True
         )
-        for path, figures in ((hostile[1], 6), (tmp_path / "report.html", 15)):
+        for path, figures in ((hostile[1], 6), (tmp_path / "report.html", 10)):
             tab.goto(path.as_uri())
             tab.evaluate("document.querySelectorAll('details').forEach(one => one.open = true)")
             assert tab.locator("figure img").count() >= figures

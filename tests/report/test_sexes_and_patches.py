@@ -93,7 +93,8 @@ def test_a_studbook_starts_a_run_from_the_command_line(tmp_path):
     popibm("run", "killer-whale", *flags, "--replicates", 20, "--histories", "--out", tmp_path / "out")
     run = ibm.load(tmp_path / "out")
     lives = run.histories()
-    assert lives[lives["born"].between(1, 3)]["inbreeding"].eq(0.25).all()
+    # By the third year a son can be a sire.
+    assert lives[lives["born"].between(1, 2)]["inbreeding"].eq(0.25).all()
     assert np.array_equal(ibm.read_scenario(tmp_path / "out" / "scenario.toml").simulate().counts, run.counts)
 
 
