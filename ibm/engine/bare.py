@@ -8,7 +8,7 @@ import numpy as np
 
 from .births import MAX_CONCEIVED, draw_litters, place_newborns
 from .fates import move_on, survive
-from .individuals import BUDGET, SHARED_FROM, found
+from .individuals import BUDGET, found
 from .litters import tabulate_all
 from .machine.jit import inline, kernel
 from .machine.lanes import LANES, equal, fill, first, load, lowest, nonzero
@@ -51,7 +51,7 @@ def advance_bare(plan: Plan) -> int:
             if not found(plan):
                 return NEEDS_ROOM
             now.next = ONE_PASS
-        if now.living >= SHARED_FROM and len(plan.tally) > 1:
+        if now.living >= plan.settings.shared_from:
             now.next = DRAW
             return NEEDS_THREADS
         reason, work = _take_steps(plan, work)

@@ -53,8 +53,8 @@ from .state import (
 
 #: A kernel returns after about this many individual-steps, for progress bars and Ctrl-C.
 BUDGET = 20_000_000
-#: From this size, threads that have no replicate of their own share a step.
-SHARED_FROM = 150_000
+#: The old come first among the living, and their litters cost more. So threads take several parts, in turn.
+PARTS_EACH = 8
 
 
 @kernel
@@ -88,7 +88,7 @@ def advance(plan: Plan) -> int:
             if now.untabled and not plan.phases[SAMPLE_LITTER]:
                 return NEEDS_SAMPLER
             now.next, now.parts, now.stretch = CONCEIVE, 1, now.living
-            if now.living >= SHARED_FROM and len(plan.tally) > 1:
+            if now.living >= settings.shared_from:
                 now.parts, now.stretch = len(plan.tally), (now.living // len(plan.tally) + LANES) & -LANES
                 return DRAW_IN_PARTS
             if not _draw(plan, 0):
@@ -119,11 +119,13 @@ def advance(plan: Plan) -> int:
 
 
 @kernel
-def do_part(plan: Plan, reason: int, part: int) -> bool:
-    """One thread's share of what `advance` handed out. The results are those of a single thread."""
-    if reason == DRAW_IN_PARTS:
-        return _draw(plan, part)
-    move_rows(plan, part)
+def do_share(plan: Plan, reason: int, thread: int) -> bool:
+    """One thread's parts of what `advance` handed out. The results are those of a single thread."""
+    for part in range(thread, plan.now.parts, plan.now.parts // PARTS_EACH):
+        if reason == MOVE_IN_PARTS:
+            move_rows(plan, part)
+        elif not _draw(plan, part):
+            return False
     return True
 
 

@@ -97,6 +97,7 @@ def layout(record: type) -> np.dtype[Any]:
 class Settings:
     key: int
     limit: int  # on the living of one replicate
+    shared_from: int  # so many living, threads share a step
     individuals: bool  # whether this is the individual engine
     identified: bool  # whether anything can ask for an id or an age
     newborn_age: int
@@ -154,7 +155,7 @@ class Clock:
     key: int  # of this step
     living: int
     next_id: int
-    parts: int  # how many threads share this step
+    parts: int  # how many parts threads share this step in
     stretch: int  # and how many individuals each has, in whole sets of lanes
     # This step's conditions.
     turn: int  # counts the batch's steps, from 1

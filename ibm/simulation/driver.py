@@ -10,7 +10,7 @@ from ibm.engine import state
 from ibm.engine.bare import advance_bare
 from ibm.engine.births import MAX_CONCEIVED, sample_litter
 from ibm.engine.counts import advance_counts
-from ibm.engine.individuals import advance, do_part
+from ibm.engine.individuals import advance, do_share
 from ibm.engine.plan import Plan
 
 from .job import Job
@@ -28,9 +28,8 @@ def run_job(job: Job, threads: int, progress: bool | None) -> list[Logs]:
     """Fill the job's counts, and return each batch's logs."""
     replicates, censuses, _ = job.counts.shape
     workers = min(threads, replicates)
-    parts = (
-        1 if job.rules.roles or job.rules.traits or job.is_structured else threads // workers
-    )  # these have one scratch array
+    one_scratch = job.rules.roles or job.rules.traits or job.is_structured  # so threads cannot share a step
+    each = 1 if one_scratch else threads // workers
     conditions = (4 + len(job.base.hazards)) * len(job.base.sites) + job.base.schedule.shape[2]
     size = max(
         1, min(_BATCH_CELLS // (censuses * conditions), replicates // (1 if workers == 1 else 4 * workers))
@@ -57,7 +56,7 @@ def run_job(job: Job, threads: int, progress: bool | None) -> list[Logs]:
                         index, batch = next(waiting, (0, None))
                     if batch is None:
                         return
-                    logs[index] = _Batch(job, job.plan_for(batch), report).run(parts)
+                    logs[index] = _Batch(job, job.plan_for(batch), report).run(each)
             except BaseException:
                 failed.set()
                 raise
@@ -90,18 +89,18 @@ class _Batch:
         self.job, self.plan, self.now = job, plan, plan.now
         self.report, self.reported = report, 0
 
-    def run(self, parts: int) -> Logs | None:
+    def run(self, threads: int) -> Logs | None:
         """So many threads may share a large step."""
         if self.job.engine == "individuals":
-            with ThreadPoolExecutor(max(parts - 1, 1)) as helpers:
-                return self._run_individuals(helpers, parts)
+            with ThreadPoolExecutor(max(threads - 1, 1)) as helpers:
+                return self._run_individuals(helpers, threads)
         self.plan.survivors = np.zeros(len(self.plan.survival_of), np.int64)  # in whole sets of lanes
         while self._go_on(advance_counts(self.plan)):
             pass
         return None
 
-    def _run_individuals(self, helpers: ThreadPoolExecutor, parts: int) -> Logs:
-        plan, space = self.plan, Workspace(self.job, self.plan, parts)
+    def _run_individuals(self, helpers: ThreadPoolExecutor, threads: int) -> Logs:
+        plan, space = self.plan, Workspace(self.job, self.plan, threads)
         kernel = advance_bare if self.job.is_bare else advance
         while self._go_on(reason := kernel(plan)):
             if reason == state.NEEDS_THREADS:
@@ -114,8 +113,8 @@ class _Batch:
             elif reason == state.NEEDS_SAMPLER:
                 plan.phases[state.SAMPLE_LITTER] = sample_litter.address
             elif reason in (state.DRAW_IN_PARTS, state.MOVE_IN_PARTS):
-                shares = [helpers.submit(do_part, plan, reason, part) for part in range(1, parts)]
-                if not all([do_part(plan, reason, 0), *(share.result() for share in shares)]):
+                shares = [helpers.submit(do_share, plan, reason, one) for one in range(1, threads)]
+                if not all([do_share(plan, reason, 0), *(share.result() for share in shares)]):
                     raise self._failure()
                 if reason == state.MOVE_IN_PARTS:
                     plan.counts[self.now["replicate"], self.now["step"] + 1] += plan.censuses.sum(axis=0)

@@ -1,8 +1,11 @@
 """Models that the simulator's tests share."""
 
+from unittest import mock
+
 import numpy as np
 
 import matrix_ref as mr
+from ibm.simulation.memory import workspace
 
 TEXTBOOK = mr.examples.load("textbook")
 STEADY = mr.LifeCycle.from_leslie([0.5, 0.8, 0.6], [0, 0.9, 1, 0.625])  # R0 = 1
@@ -62,3 +65,10 @@ BARE = {
     "outgrowing its room": mr.LifeCycle([[0.5]], [[2]]),
     "classes": mr.Model(plant(), aging=mr.Aging(max_age=9)),
 }
+
+#: Under `sharing_early`, threads share a step from this size, or from twice that in a bare life cycle.
+SHARED_FROM = 50_000
+
+
+def sharing_early():
+    return mock.patch.object(workspace, "SHARED_FROM", SHARED_FROM)

@@ -6,12 +6,11 @@ import pytest
 
 import ibm
 import matrix_ref as mr
-from ibm.engine.bare import SHARED_FROM as BARE_SHARED_FROM
 from ibm.engine.bare import advance_bare
-from ibm.engine.individuals import SHARED_FROM
+from ibm.engine.individuals import do_share
 from ibm.simulation import driver
 
-from .models import BARE, STEADY, everything, plant
+from .models import BARE, SHARED_FROM, STEADY, everything, plant, sharing_early
 
 ENGINES = ["individuals", "counts"]
 SMALL = {"initial": 60, "steps": 12, "seed": 1}
@@ -37,6 +36,7 @@ def test_a_longer_run_begins_as_the_shorter_one(engine):
 
 
 @pytest.mark.parametrize("density", [None, mr.Ceiling()])
+@sharing_early()
 def test_threads_that_share_one_large_replicate_give_the_same_individuals(density):
     size = 3 * SHARED_FROM
     one, three = (
@@ -119,13 +119,16 @@ def test_the_short_cut_for_a_bare_life_cycle_gives_the_counts_of_the_whole_step(
         kernels.clear()
 
 
-def test_threads_take_over_from_the_short_cut_when_a_population_has_grown():
-    cycle = mr.LifeCycle([[0.3, 0], [0.5, 0.8]], [[1, 2], [0, 0]])
-    one, three = (
-        ibm.simulate(cycle, initial=BARE_SHARED_FROM // 3, steps=4, seed=1, threads=n) for n in (1, 3)
+@sharing_early()
+def test_threads_take_over_from_the_short_cut_when_a_population_has_grown(monkeypatch):
+    cycle, steps = mr.LifeCycle([[0.3, 0], [0.5, 0.8]], [[1, 2], [0, 0]]), set()
+    monkeypatch.setattr(
+        driver, "do_share", lambda plan, *more: steps.add(int(plan.now["step"])) or do_share(plan, *more)
     )
-    assert one.totals[0, 1] < BARE_SHARED_FROM < one.totals[0, 2]
-    assert np.array_equal(one.counts, three.counts)
+    one, three = (
+        ibm.simulate(cycle, initial=SHARED_FROM * 2 // 3, steps=4, seed=1, threads=n) for n in (1, 3)
+    )
+    assert steps == {2, 3} and np.array_equal(one.counts, three.counts)
 
 
 @pytest.mark.parametrize("offspring", [mr.Poisson(), mr.NegativeBinomial(3), mr.Litter({9: 0.3, 30: 0.7})])

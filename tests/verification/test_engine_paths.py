@@ -11,8 +11,7 @@ from scipy import stats
 
 import ibm
 import matrix_ref as mr
-from ibm.engine.individuals import SHARED_FROM
-from tests.simulation.models import many_stages
+from tests.simulation.models import SHARED_FROM, many_stages, sharing_early
 
 from .test_samplers import assert_fits
 
@@ -27,6 +26,7 @@ ENGINES = ["individuals", "counts"]
     ("stages", "each", "replicates"),
     [(5, 2, 20_000), (40, 1, 5000), (70, 20, 400), (520, 10, 100), (5, SHARED_FROM // 5, 3)],
 )
+@sharing_early()
 def test_a_run_passes_validation_which_a_small_error_in_survival_would_fail(engine, stages, each, replicates):
     model = many_stages(stages, capacity=stages * each * 6 // 10)
     settings = {"initial": [each] * stages, "steps": 8, "replicates": replicates, "seed": 1, "threads": 8}

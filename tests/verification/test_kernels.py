@@ -11,14 +11,23 @@ import pytest
 
 import ibm
 import matrix_ref as mr
-from ibm.engine.individuals import SHARED_FROM
 from ibm.engine.machine.llvm import processor_has
-from tests.simulation.models import BARE, STEADY, TEXTBOOK, everything, many_stages, plant
+from tests.simulation.models import (
+    BARE,
+    SHARED_FROM,
+    STEADY,
+    TEXTBOOK,
+    everything,
+    many_stages,
+    plant,
+    sharing_early,
+)
 from tests.structure.models import BIRD, islands, pedigree
 
 pytestmark = pytest.mark.slow
 
 
+@sharing_early()
 def fingerprint():
     """A digest of runs that between them reach every phase of both engines."""
     rules = ibm.Rules(

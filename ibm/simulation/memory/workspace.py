@@ -5,6 +5,7 @@ from threading import Lock
 import numpy as np
 
 from ibm.engine import state
+from ibm.engine.individuals import PARTS_EACH
 from ibm.engine.machine.lanes import LANES
 from ibm.engine.machine.sums import SPAN
 from ibm.engine.machine.tables import aligned
@@ -16,6 +17,8 @@ from ..records import Logs
 from .gene_room import GeneRoom
 from .limits import TooLarge, record_limit
 
+#: From this size, threads without a replicate of their own gain by sharing a step. It is twice that if bare.
+SHARED_FROM = 300_000
 _COUNTING = Lock()
 _LOGS = {BIRTHS: "births", DEATHS: "deaths", LISTED: "listed", SIRED: "sired"}
 
@@ -31,8 +34,9 @@ def _roomy(size: int) -> int:
 class Workspace:
     """Gives a plan its rows and its logs, and grows them."""
 
-    def __init__(self, job: Job, plan: Plan, parts: int) -> None:
-        self.job, self.plan = job, plan
+    def __init__(self, job: Job, plan: Plan, threads: int) -> None:
+        self.job, self.plan, parts = job, plan, 1 if threads == 1 else PARTS_EACH * threads
+        plan.settings["shared_from"] = state.MAX_COUNT if threads == 1 else SHARED_FROM * (1 + job.is_bare)
         plan.settings["individuals"], plan.settings["identified"] = True, job.identifies
         # Spare columns keep one thread's counters out of the cache lines of the next.
         plan.tally = np.zeros((parts, state.CONCEIVED + len(plan.nurseries) + 16), np.int64)
