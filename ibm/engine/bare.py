@@ -11,7 +11,7 @@ from .fates import move_on, survive
 from .individuals import BUDGET, found
 from .litters import tabulate_all
 from .machine.jit import inline, kernel
-from .machine.lanes import LANES, equal, fill, first, load, lowest, nonzero
+from .machine.lanes import LANES, equal, fill, first, load, lowest, nonzero, prefetch
 from .machine.packing import append_lanes
 from .machine.streams import split
 from .machine.sums import SPAN, count_each
@@ -75,8 +75,10 @@ def _take_steps(plan: Plan, work: int) -> tuple[int, int]:
         if work > BUDGET:
             reason = PAUSED
             break
-        surviving, bred = _live(plan, step, before, living, rows)
         census, young = counts[np.uint64(step + 1)], 0
+        if len(census) > 16:  # the processor foresees the use of shorter rows by itself
+            prefetch(census)
+        surviving, bred = _live(plan, step, before, living, rows)
         if bred:
             now.conceived = young = _count_young(plan)
             now.next_living = surviving + young

@@ -194,8 +194,9 @@ def found(plan: Plan) -> bool:
     if not _fits(plan, 0):
         return False
     for stage in range(len(sizes)):
-        add_rows(plan, 0, start, sizes[stage], stage, start, plan.stages[stage].age)
-        start += sizes[stage]
+        if sizes[stage]:
+            add_rows(plan, 0, start, sizes[stage], stage, start, plan.stages[stage].age)
+            start += sizes[stage]
     for place in range(len(plan.founders)):
         plan.rows[0][place] = plan.founders[place]
     return True

@@ -25,6 +25,7 @@ from .llvm import (
     call,
     machine_type,
     primitive,
+    processor_has,
     spread,
 )
 
@@ -150,7 +151,10 @@ def nonzero(builder: Builder, array: Memory, at: Value) -> Value:
 def _load_inside(builder: Builder, array: Memory, at: Value) -> Value:
     items, size = ir.VectorType(array.item, LANES), builder.sub(array.length, at)
     size = call(builder, "llvm.umin.i64", I64, size, I64(LANES))
-    inside = from_mask(builder, builder.sub(builder.shl(I64(1), size), I64(1)), LANES)
+    if processor_has("avx512f"):
+        inside = from_mask(builder, builder.sub(builder.shl(I64(1), size), I64(1)), LANES)
+    else:  # which would take a mask apart bit by bit
+        inside = builder.icmp_signed("<", items(list(range(LANES))), spread(builder, size, items))
     name = f"llvm.masked.load.v{LANES}{array.item}.p0"
     return call(builder, name, items, array.address(at, size, items), I32(1), inside, items(None))
 
