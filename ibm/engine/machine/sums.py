@@ -55,9 +55,7 @@ def count_each(sums: NDArray[np.int64], labels: NDArray[np.uint16], at: int, end
     while at < end:
         size = min(end - at, SPAN)
         left = _counted(labels, at, size, len(sums))
-        if (
-            left
-        ):  # neighbours are often alike: of one age in a large population, or the last few in a small one
+        if left:  # neighbours are often alike: a cohort of a large population, or the last of a small one
             leader = labels[at + lowest(left)]
             if left & ~_having(labels, at, leader) == 0:
                 sums[leader], left = sums[leader] + count(left), 0
