@@ -28,11 +28,17 @@ _LONGEST = 200
 
 def what_varies(plan: SweepPlan) -> Iterator[tuple[str, str, str]]:
     """For each scenario and parameter: its name, its path if that differs, and what it is."""
-    first = next(iter(plan.scenarios.values()))[0]
+    first, baseline = next(iter(plan.scenarios.values()))
     if len(plan.scenarios) > 1 or any(changes for _, changes in plan.scenarios.values()):
         for name, (source, changes) in plan.scenarios.items():
             usual = "The model as it is." if source is first else "A model of its own."
-            yield name, "", " ".join(_scenario(plan, first, source, changes)) or usual
+            told = _scenario(plan, first, source, changes)
+            if source is first and not changes and not callable(first):
+                with suppress(ModelError):  # the model that the page describes is the first scenario's
+                    told = [usual, *_differences(applied(first, plan.settings, baseline)[0], first)]
+            if all(path.startswith("releases") for path, _ in changes):  # each plan is told whole
+                told = [one for one in told if not one.startswith("(In place of")]
+            yield name, "", " ".join(told) or usual
     texts = {}
     for path, axis in plan.design.axes.items():
         if path in plan.design.ranges:
@@ -52,8 +58,12 @@ def what_varies(plan: SweepPlan) -> Iterator[tuple[str, str, str]]:
 
 
 def _scenario(plan: SweepPlan, first: Source, source: Source, changes: Changes) -> list[str]:
-    """Numbers are told as they were set, and whole parts by how the model then reads."""
-    parts = [(path, one) for path, one in changes if not (is_of_run(path) or _is_number(one))]
+    """Numbers are told as they were set. Whole parts, and releases, are told by how the model then reads."""
+    parts = [
+        (path, one)
+        for path, one in changes
+        if path.startswith("releases") or not (is_of_run(path) or _is_number(one))
+    ]
     told: list[str] = []
     if not (callable(first) or callable(source)):
         with suppress(ModelError):  # it may be a model only with the swept values

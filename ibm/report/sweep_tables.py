@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ibm.outcomes.estimates import percent
 from ibm.parameters.wording import path_words, value_words
 from ibm.studies.doubt.impact import HIDDEN, NO_RATIO, counts_luck
+from ibm.studies.doubt.pooling import TOO_FEW_EVENTS
 from ibm.studies.doubt.ranking import FEWEST_DRAWS, clear_leader, importance, telling_outcome
 from ibm.studies.sweep_table import RATIOS, drawn_parameters, is_rough, result_column, varying_columns
 from ibm.studies.wording import IN_PER_CENT, NAMES, capital, number_text, point_name, point_phrase, ratio_text
@@ -82,7 +83,7 @@ def at_a_glance(points: "pd.DataFrame", outcomes: list[str], *, terminal: bool =
         value, interval = cell(row)
         if brief:
             return f"{_median(row)}, mean {value}" if _median(row) and is_rough(row["note"]) else value
-        return _lines(value, doubt_range(row) if pooled else interval, _median(row))
+        return _lines(value, _doubt_cell(row) if pooled else interval, _median(row))
 
     for _, own in shown.groupby("point"):
         rows = {row["outcome"]: row for row in own.to_dict("records")}
@@ -104,7 +105,7 @@ def in_detail(points: "pd.DataFrame", outcome: str) -> Table:
     records = shown.to_dict("records")
     columns = {
         "Simulated": [_lines(*cell(row), _median(row)) for row in records],
-        "Doubt about the rates allows": [doubt_range(row) for row in records],
+        "Doubt about the rates allows": [_doubt_cell(row) for row in records],
         f"Difference from {baseline}{unit}": [
             _lines(*cell(row, difference=True)) * (row["point"] != row["baseline"]) for row in records
         ],
@@ -123,6 +124,10 @@ def _names(points: "pd.DataFrame") -> list[str]:
 
 def _headings(names: list[str]) -> list[str]:
     return ["Point", *(capital(path_words(name)) for name in names)]
+
+
+def _doubt_cell(row: Row) -> str:
+    return "too few cases to tell the doubt" if TOO_FEW_EVENTS in row["note"] else doubt_range(row)
 
 
 def _labels(row: Row, names: list[str]) -> list[str]:

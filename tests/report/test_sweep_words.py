@@ -210,3 +210,24 @@ def test_a_table_labels_a_part_as_python_writes_it_and_a_report_says_it_in_words
 )
 def test_other_text_is_left_as_it_is(text):
     assert value_words(text) == text
+
+
+def test_a_risk_that_was_met_only_a_few_times_gets_no_range_of_doubt(tmp_path):
+    """One animal dies with chance 0.004, which is about 4 of 1,000 replicates, and 160 of 40,000."""
+    cycle, doubt = mr.LifeCycle([[0.996]], [[0]], stages=["adult"]), {"survival.adult": {"se": 0.004}}
+    for replicates, told in ((10, False), (400, True)):
+        run = {"initial": [1], "steps": 1, "replicates": replicates, "seed": 1, "report": True}
+        table = ibm.sweep(cycle, uncertain=doubt, points=100, out=tmp_path / str(told), **run)
+        [risk] = ibm.pooled(table).query("outcome == 'extinction'").to_dict("records")
+        assert risk["estimate"] > 0 and (risk["doubt_high"] > risk["estimate"]) == told
+        page = (tmp_path / str(told) / "report.html").read_text(encoding="utf-8")
+        assert ("too few cases to tell the doubt" in page) != told
+
+
+def test_each_plan_of_releases_is_told_whole(tmp_path):
+    release = mr.Release({"adult": 2}, when=mr.Schedule(stop=3), sex="pairs")
+    model = mr.Model(mr.LifeCycle([[0.8]], [[0.2]], stages=["adult"]), sexes=mr.Sexes(), releases=release)
+    plans = {"none": {"releases.counts.adult": 0}, "usual": {}, "more": {"releases.counts.adult": 5}}
+    ibm.sweep(model, scenarios=plans, initial=[20], steps=5, replicates=20, seed=1, out=tmp_path, report=True)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "adds 2 adult pairs" in page and "adds 5 adult pairs" in page and "In place of" not in page

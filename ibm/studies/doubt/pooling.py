@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 DOUBT = ("doubt_low", "doubt_median", "doubt_high")
+_FEWEST_EVENTS = 20
+TOO_FEW_EVENTS = "too few replicates end otherwise than the rest to tell the doubt about this risk"
 #: The doubt about the risk that a scenario adds.
 ADDED_RISK = ("difference_2.5%", "difference_median", "difference_97.5%")
 _PAIRED = (*DIFFERENCES, *RATIOS, *ADDED_RISK)
@@ -48,7 +50,9 @@ def pooled(table: "pd.DataFrame") -> "pd.DataFrame":
         )
         if len(ran):
             found, (paired, remarks) = _mean(ran, name), _against_baseline(ran, name)
-            values = [*found.numbers, *_doubt(ran, name), *paired]
+            rare = name in SHARES and _too_rare(ran)
+            values = [*found.numbers, *([math.nan] * len(DOUBT) if rare else _doubt(ran, name)), *paired]
+            remarks = [TOO_FEW_EVENTS * rare, *remarks]
             numbers, notes = dict(zip(numbers, values, strict=True)), [found.note, *remarks, *_remarks(ran)]
         if lost := int((own["verdict"] == "error").sum()):
             notes.append(f"{lost:,} of {len(own):,} draws could not be run, and leaving them out biases this")
@@ -106,6 +110,13 @@ def _mean(rows: "pd.DataFrame", name: str) -> Estimate:
     worth *= (ndtri(level) / stdtrit(count - 1, level)) ** 2
     low, high = share_interval([share * worth], worth, CONFIDENCE)
     return Estimate(share, float(low[0]), float(high[0]))
+
+
+def _too_rare(rows: "pd.DataFrame") -> bool:
+    """The draws' spread shows only in events that come together in one draw, and a few seldom do."""
+    shares, replicates = rows["estimate"].to_numpy(), rows["sample_size"].to_numpy()
+    events = min(shares @ replicates, (1 - shares) @ replicates)
+    return bool((rows["standard_error"] > 0).any() and events < _FEWEST_EVENTS)
 
 
 def _doubt(rows: "pd.DataFrame", name: str) -> list[float]:
