@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from matrix_ref.model import Metapopulation, ModelError
+from matrix_ref.model import Metapopulation, Model, ModelError
 from matrix_ref.model.checks import BoolArray, FloatArray, choice, is_list, listed
 from matrix_ref.model.parameters.routes import BadName
 from matrix_ref.model.stages import ByStage, Selection, by_stage, select
@@ -114,6 +114,11 @@ def size_name(run: Run, weights: FloatArray) -> str:
     if weights.all():
         return "population size"
     return f"number in {stage_words(run.stages, weights)}"
+
+
+def only_females(site: Model) -> bool:
+    """A model without sexes counts females, unless it was made from counts of everyone."""
+    return site.sexes is None and not site.life_cycle.only_counted
 
 
 def who_counts(model: Population, members: Members) -> str:

@@ -8,12 +8,12 @@ from ibm.outcomes.estimates import percent
 from ibm.outcomes.samples import FROM_RELEASE
 from ibm.parameters.wording import path_words, setting_words, value_words
 from ibm.studies.sweep_table import is_rough, varying_columns
-from ibm.studies.wording import NAMES, capital, number_text, point_phrase
+from ibm.studies.wording import NAMES, capital, point_phrase
 from matrix_ref.model.checks import figure, listed, plural
 
 from .sweep_impacts import MOST_IN_A_SENTENCE, beside_baseline, doubt_words, risk_lead, size_lead
 from .sweep_releases import founding_is_judged, is_refilled, release_remarks
-from .sweep_words import Row, shown_outcomes
+from .sweep_words import Row, shown_outcomes, value_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -123,13 +123,9 @@ def _tells(rows: "pd.DataFrame") -> bool:
     return _differ(rows.to_dict("records")) and rows["estimate"].max() - rows["estimate"].min() >= _TELLING
 
 
-def _text(row: Row, column: str = "estimate") -> str:
-    return number_text(row[column], row["outcome"])
-
-
 def _overall(subject: str, rows: list[Row], names: list[str], column: str = "estimate") -> str:
     least, most = (pick(rows, key=lambda row: row[column]) for pick in (min, max))
-    low, high = _text(least, column), _text(most, column)
+    low, high = value_text(least, column), value_text(most, column)
     rough = any(is_rough(row["note"]) for row in (least, most)) and column == "estimate"
     ending = ", though that is rough, as it rests on a few rare replicates." if rough else "."
     everywhere = " in every case" * bool(rows[1:])
@@ -216,19 +212,19 @@ def _limit(rows: list[Row], swept: str, points: "pd.DataFrame", limits: int) -> 
     way, rows = ("up to", rows) if safe[0] else ("from", rows[::-1])
     last, beyond = rows[sum(safe) - 1], rows[sum(safe)]
     there = {row["outcome"]: row for row in points[points["point"] == last["point"]].to_dict("records")}
-    facts = [f"it is {_text(last)}"]
+    facts = [f"it is {value_text(last)}"]
     if last.get("doubt_high", 0) >= _SMALL:
         facts[0] += f" (but {doubt_words(last)})"
     elif last["high"] >= _SMALL:
-        facts[0] += f" (but its 95% interval reaches {_text(last, 'high')})"
+        facts[0] += f" (but its 95% interval reaches {value_text(last, 'high')})"
     if limits <= MOST_IN_A_SENTENCE:
         if not math.isnan(there["final_size"].get("replicate_median", math.nan)):
-            facts.append(f"the typical final size {_text(there['final_size'], 'replicate_median')}")
+            facts.append(f"the typical final size {value_text(there['final_size'], 'replicate_median')}")
         if "decline" in there and FROM_RELEASE not in there["decline"]["note"]:
-            facts.append(f"the {NAMES['decline']} {_text(there['decline'])}")
+            facts.append(f"the {NAMES['decline']} {value_text(there['decline'])}")
     return (
-        f"{way} {setting_words(swept, last[swept])}, but is {_text(beyond)} at {value_words(beyond[swept])}. "
-        f"At {value_words(last[swept])} {listed(facts)}."
+        f"{way} {setting_words(swept, last[swept])}, but is {value_text(beyond)} at "
+        f"{value_words(beyond[swept])}. At {value_words(last[swept])} {listed(facts)}."
     )
 
 

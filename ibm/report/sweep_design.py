@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 
 from ibm.outcomes.caveats import extinction_words
-from ibm.outcomes.members import members_of, who_counts
+from ibm.outcomes.members import members_of, only_females, who_counts
 from ibm.parameters.wording import path_words, setting_words, value_words
 from ibm.studies.building import Source, applied, is_of_run
 from ibm.studies.evaluation import SweepPoint
@@ -33,11 +33,10 @@ def what_varies(plan: SweepPlan) -> Iterator[tuple[str, str, str]]:
         for name, (source, changes) in plan.scenarios.items():
             usual = "The model as it is." if source is first else "A model of its own."
             told = _scenario(plan, first, source, changes)
-            if source is first and not changes and not callable(first):
+            if baseline and not changes and source is first and not callable(first):
                 with suppress(ModelError):  # the model that the page describes is the first scenario's
-                    told = [usual, *_differences(applied(first, plan.settings, baseline)[0], first)]
-            if all(path.startswith("releases") for path, _ in changes):  # each plan is told whole
-                told = [one for one in told if not one.startswith("(In place of")]
+                    described = applied(first, plan.settings, baseline)[0]
+                    told = [usual, *_differences(described, first, whole=True)]
             yield name, "", " ".join(told) or usual
     texts = {}
     for path, axis in plan.design.axes.items():
@@ -67,7 +66,8 @@ def _scenario(plan: SweepPlan, first: Source, source: Source, changes: Changes) 
     told: list[str] = []
     if not (callable(first) or callable(source)):
         with suppress(ModelError):  # it may be a model only with the swept values
-            told = list(_differences(first, applied(source, plan.settings, parts)[0]))
+            whole = all(path.startswith("releases") for path, _ in changes)
+            told = list(_differences(first, applied(source, plan.settings, parts)[0], whole=whole))
     rest = [change for change in changes if not (told and change[0] in dict(parts))]
     told += [f"{capital(setting_words(*change))[:_LONGEST]}." for change in rest]
     entries = [change for change in rest if change[0].partition(".")[0] in COLUMNS]
@@ -82,7 +82,8 @@ def _is_number(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool)
 
 
-def _differences(old: Population, new: Population) -> Iterator[str]:
+def _differences(old: Population, new: Population, *, whole: bool) -> Iterator[str]:
+    """New sentences that are `whole`, as a plan of releases is, need no word of those that they replace."""
     if old is new:
         return
     before, after = dict(describe(old)), dict(describe(new))
@@ -95,7 +96,8 @@ def _differences(old: Population, new: Population) -> Iterator[str]:
             continue
         added = [one for one in sentences(now) if one not in sentences(was)]
         yield from added
-        if gone := [one for one in sentences(was) if one not in sentences(now)]:
+        gone = [one for one in sentences(was) if one not in sentences(now)]
+        if gone and not (whole and added):
             yield f"({'In place of' if added else 'No longer'}: {' '.join(gone)})"
     if isinstance(old, Model) and isinstance(new, Model) and old.stages == new.stages:
         cycles = old.life_cycle, new.life_cycle
@@ -143,7 +145,7 @@ def how_it_ran(plan: SweepPlan, first: SweepPoint, start: str, *, equally_long: 
         f"{who} has {plural(first.replicates, 'replicate')} of {length}{begins}; seed {plan.seed}.",
     ]
     texts += unequal_starts(plan, first)
-    texts += ["Only females are counted."] * (site.sexes is None and not site.life_cycle.only_counted)
+    texts += ["Only females are counted."] * only_females(site)
     texts += extinction_words(model)
     if first.quasi_extinction is not None:
         below = figure(first.quasi_extinction)

@@ -9,7 +9,7 @@ from ibm.studies.sweep_table import DIFFERENCES, RATIOS, is_rough, result_column
 from ibm.studies.wording import number_text
 from matrix_ref.model.checks import figure, listed
 
-from .sweep_words import Row, doubt_range
+from .sweep_words import Row, doubt_range, value_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,17 +64,19 @@ def risk_lead(subject: str, rows: list[Row]) -> str:
         for row in rows[1:]
     ]
     return (
-        f"{subject} is {_text(rows[0])} under “{rows[0]['scenario']}”. "
+        f"{subject} is {value_text(rows[0])} under “{rows[0]['scenario']}”. "
         f"Within the doubt about the rates, {listed(each)}."
     )
 
 
 def beside_baseline(row: Row, baseline: Row, points: "pd.DataFrame", *, what: str = "") -> str:
     """`what` names the outcome, where the lead has not."""
-    sentence, name = f"{row['scenario']}: {what}{_text(row)}", f"“{baseline['scenario']}”"
+    sentence, name = f"{row['scenario']}: {what}{value_text(row)}", f"“{baseline['scenario']}”"
     doubt, (change, low, high) = doubt_words(row), (row[column] for column in DIFFERENCES)
     if row is baseline or math.isnan(change):
-        interval = f" (95% interval {_text(row, 'low')} to {_text(row, 'high')})" * (row["low"] < row["high"])
+        interval = f" (95% interval {value_text(row, 'low')} to {value_text(row, 'high')})" * (
+            row["low"] < row["high"]
+        )
         return f"{sentence}; {doubt}." if doubt else f"{sentence}{interval}."
     is_size, relative, allowed = row["outcome"] == "final_size", _relative(row, points), ""
     if is_size and all(map(math.isfinite, relative[:3])):
@@ -110,10 +112,6 @@ def _allowing(row: Row, allowed: str) -> str:
         return f"the doubt about that cannot be told from luck, and at the widest allows {allowed}"
     allows = "and luck together allow" if counts_luck(row["note"]) else "allows"
     return f"doubt about the rates {allows} {allowed}"
-
-
-def _text(row: Row, column: str = "estimate") -> str:
-    return number_text(row[column], row["outcome"])
 
 
 def _ends(row: Row) -> list[float]:

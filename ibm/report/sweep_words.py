@@ -52,6 +52,10 @@ def shown_outcomes(table: "pd.DataFrame") -> list[str]:
     return [outcome for outcome in NAMES if outcome in known] + last
 
 
+def value_text(row: Row, column: str = "estimate") -> str:
+    return number_text(row[column], row["outcome"])
+
+
 def doubt_range(row: Row) -> str:
     """Where 95% of the draws put a pooled outcome."""
     ends = [row.get(name, math.nan) for name in ("doubt_low", "doubt_high")]

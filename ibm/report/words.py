@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ibm.outcomes.estimates import percent
+from ibm.outcomes.members import only_females
 from ibm.parameters.start_words import as_pairs, released_words
 from matrix_ref.model import (
     Catastrophe,
@@ -268,7 +269,7 @@ def _year_types(years: YearTypes, unit: str) -> str:
 
 def _management(model: Model) -> Iterator[str]:
     for harvest in model.harvest:
-        females = harvest.name and model.sexes is None and not model.life_cycle.only_counted
+        females = harvest.name and only_females(model)
         who = f" female{'s' * (harvest.quota != 1)}" if females else ""
         amount = (
             f"up to {harvest.quota:,.12g}{who}" + " on average" * bool(harvest.quota % 1)

@@ -84,7 +84,8 @@ class Job:
         base = self.base
         events = set(self.phases.nonzero()[0].tolist()) - {state.SUM_CLASSES, state.TABULATE_SIZES}
         released = base.settings["first_release_edge"] < len(base.edges)
-        return not (self.identifies or events or released or len(base.survivals) > 1)
+        varied = events or released or len(base.survivals) > 1
+        return self.engine == "individuals" and not (self.identifies or varied)
 
     @property
     def keeps_litters(self) -> bool:
@@ -115,7 +116,7 @@ class Job:
     def plan_for(self, batch: range) -> Plan:
         """A plan of its own for one batch of replicates."""
         chosen, names = slice(batch.start, batch.stop), _WRITTEN
-        if self.engine == "counts" or not self.is_bare:
+        if not self.is_bare:
             names += _WRITTEN_BY_PHASES + _MIXED * bool(self.phases[state.MIX_YEARS])
         written = {name: own_copy(getattr(self.base, name)) for name in names}
         outputs = {name: _flat(array[chosen]) for name, array in self.tallies.arrays().items()}

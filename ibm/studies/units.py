@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ibm.outcomes.members import only_females
 from ibm.parameters.start_words import start_words
 from ibm.parameters.starts import start_by_group
 from ibm.parameters.wording import path_words, value_words
@@ -100,6 +101,4 @@ def meaning_of(path: str, model: Population, run: Settings) -> str:
         text = _released(model, run["steps"])
     else:
         return ""
-    return f"That is {text}." + " Only females are counted." * (
-        site.sexes is None and not site.life_cycle.only_counted
-    )
+    return f"That is {text}." + " Only females are counted." * only_females(site)

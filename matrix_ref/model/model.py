@@ -230,7 +230,7 @@ ModelLike = Model | LifeCycle | LifeTable | StageDurations
 def as_model(model: ModelLike) -> Model:
     if isinstance(model, Model):
         return model
-    if "patches" in getattr(model, "__dict__", ()):
+    if hasattr(model, "patches"):
         raise ModelError("This needs one population, but got a Metapopulation. Pass one of its .patches.")
     return Model(model)
 
